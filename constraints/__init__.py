@@ -1,0 +1,1 @@
+"""Per model, the limits that a study can name."""

@@ -1,0 +1,1 @@
+"""Design-space search for mechanical engineers."""

@@ -1,0 +1,1 @@
+"""From designs to outputs, margins and feasibility."""

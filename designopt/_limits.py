@@ -1,0 +1,12 @@
+"""Sizes past which input is refused. All lie well above real use; docs/input.md lists them."""
+
+MAX_STUDY_BYTES = 1_000_000
+MAX_TABLE_BYTES = 50_000_000
+MAX_VARIABLES = 200
+MAX_GRID_POINTS = 10_000_000
+MAX_SWEEP_POINTS = 1_000_000
+MAX_CORNERS = 4096
+MAX_YIELD_SAMPLES = 1_000_000
+MAX_TURNS = 100_000
+MAX_UNIT_LENGTH = 60
+MAX_JOBS = 1024

@@ -1,0 +1,78 @@
+"""Named constraints, and the signed margins they return."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from designopt._types import Array
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How far each design is inside a limit: zero or more holds. Make one with `at_most` or `at_least`."""
+
+    value: Array
+    _limit: Any = None
+    _compared: Any = None
+    _unit: str | None = None
+
+
+def at_most(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Margin:
+    """The margin of `value <= limit`. If either is an input or output, the margin has its unit; else name one."""
+    return Margin(np.subtract(limit, value, dtype=float), limit, value, unit)
+
+
+def at_least(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Margin:
+    """The margin of `value >= limit`. If either is an input or output, the margin has its unit; else name one."""
+    return Margin(np.subtract(value, limit, dtype=float), limit, value, unit)
+
+
+@dataclass(frozen=True)
+class Constraint:
+    function: Callable[..., Margin]
+    units: Mapping[str, str] = field(default_factory=dict)
+    costly: bool = False
+
+    def __call__(self, design: Any, /, *arguments: Any, **parameters: Any) -> Margin:
+        return self.function(design, *arguments, **parameters)
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def description(self) -> str:
+        return summary(self.function)
+
+    @property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        return dict(list(inspect.signature(self.function).parameters.items())[1:])
+
+
+@overload
+def constraint(function: Callable[..., Margin], /) -> Constraint: ...
+@overload
+def constraint(
+    *, units: Mapping[str, str] | None = None, costly: bool = False
+) -> Callable[[Callable[..., Margin]], Constraint]: ...
+def constraint(
+    function: Callable[..., Margin] | None = None, /, *, units: Mapping[str, str] | None = None, costly: bool = False
+) -> Constraint | Callable[[Callable[..., Margin]], Constraint]:
+    """Make `function(design, **parameters) -> Margin` a constraint that a study can name.
+
+    `units` gives the unit in which each parameter arrives. A `costly` one runs only on designs that pass the others.
+    """
+
+    def decorate(function: Callable[..., Margin]) -> Constraint:
+        return Constraint(function, dict(units or {}), costly)
+
+    return decorate if function is None else decorate(function)
+
+
+def summary(function: Callable[..., Any]) -> str:
+    """The first paragraph of a docstring, on one line."""
+    return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())

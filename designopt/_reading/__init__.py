@@ -1,0 +1,1 @@
+"""The one way in for text files, quantities and tables."""

@@ -1,0 +1,1 @@
+"""The search: drivers propose points, and a session evaluates and stores them."""

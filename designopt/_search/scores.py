@@ -1,0 +1,37 @@
+"""What a driver learns about the points it proposed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._types import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One row a design. `objectives` are all to be minimised, and finite where `feasible`; elsewhere they may be NaN.
+
+    `margins` hold at zero or more, each in its own unit. NaN is a margin that was skipped or does not exist. A design
+    whose model failed is infeasible with no negative margin.
+    """
+
+    points: Array
+    objectives: Array
+    margins: Array
+    feasible: Mask
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, rows: Indices | Mask | slice) -> "Scores":
+        return Scores(self.points[rows], self.objectives[rows], self.margins[rows], self.feasible[rows])
+
+    @staticmethod
+    def join(parts: Sequence["Scores"]) -> "Scores":
+        return Scores(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.objectives for part in parts]),
+            np.concatenate([part.margins for part in parts]),
+            np.concatenate([part.feasible for part in parts]),
+        )

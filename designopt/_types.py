@@ -1,0 +1,16 @@
+"""Type aliases shared by all layers."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Column: TypeAlias = NDArray[Any]
+Columns: TypeAlias = dict[str, Column]
+Value: TypeAlias = float | int | bool | str
+Values: TypeAlias = Mapping[str, Any]
+"""One design's inputs and outputs by name, in the model's units. A missing number is NaN."""

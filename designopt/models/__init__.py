@@ -1,0 +1,1 @@
+"""Physics only: pure functions on arrays, in SI units."""

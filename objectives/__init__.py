@@ -1,0 +1,1 @@
+"""Per model, the figures of merit that a study can name."""
