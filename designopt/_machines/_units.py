@@ -1,0 +1,6 @@
+"""SI values of the units in which the built-in models state their quantities."""
+
+MM = 1e-3
+MPA = 1e6
+N_PER_MM = 1e3
+PERCENT = 1e-2

@@ -1,0 +1,85 @@
+"""A shake table on standing leaf springs."""
+
+from designopt._machines._table import Table
+from designopt._machines._units import MM, MPA, N_PER_MM, PERCENT
+from designopt._modeling.design import declared, gives, takes
+from designopt._modeling.model import Check, Model
+from designopt._types import Array, Columns
+from designopt.models import leaf_spring as physics
+from designopt.models.shake_table import natural_frequency, peak_acceleration
+
+
+class LeafSpring(Table):
+    leaf_count: Array = takes("", "Number of leaves, in two equal packs.", kind="integer", at_least=2, multiple_of=2)
+    thickness: Array = takes("mm", "Thickness of a leaf.", above=0)
+    free_length: Array = takes("mm", "Length of a leaf between its clamps.", above=0)
+    width: Array = takes("mm", "Width of a leaf.", above=0)
+    modulus: Array = takes("MPa", "Young's modulus of the leaves.", above=0)
+    density: Array = takes("kg/m^3", "Density of the leaves.", above=0)
+    payload_height: Array = takes("mm", "Height of the payload's centre of mass above the table.", at_least=0)
+    pack_spacing: Array = takes("mm", "Distance between the two packs.", above=0)
+    # A wide leaf in rigid clamps bends as a plate, which is stiffer than the beam by up to 1 / (1 − ν²).
+    clamping: Array = takes(
+        "", "Measured over ideal stiffness; 0.87 on the 1971 table.", default=1.0, above=0, at_most=1.2
+    )
+
+    stiffness: Array = gives("N/mm", "Sideways stiffness of the table.")
+    peak_acceleration: Array = gives("m/s^2", "Acceleration at full stroke and full force, helped by the springs.")
+    cross_motion: Array = gives("%", "How far the table sinks at full stroke, over the amplitude.")
+    stress_amplitude: Array = gives("MPa", "Half the stress range at a leaf's clamps.")
+    mean_stress: Array = gives("MPa", "Mean stress at a leaf's clamps.")
+    buckling_safety: Array = gives("", "Buckling load of a leaf over its largest compression.")
+    leaf_frequency: Array = gives("Hz", "Lowest natural frequency of a leaf, with both ends held.")
+    table_frequency: Array = gives("Hz", "Natural frequency of the loaded table on its leaves.")
+
+
+def leaf_spring(**inputs: Array) -> Columns:
+    table = LeafSpring(inputs)
+    thickness, length, amplitude = table.thickness * MM, table.free_length * MM, table.amplitude * MM
+    modulus = table.modulus * MPA
+    leaf = thickness, length, table.width * MM, modulus
+    mass = table.payload_mass + table.table_mass
+    stiffness = inputs.get("clamping", 1.0) * table.leaf_count * physics.leaf_stiffness(*leaf)
+    acceleration = peak_acceleration(mass, stiffness, amplitude, table.actuator_force)
+    loads = physics.axial_loads(
+        acceleration,
+        table.payload_mass,
+        table.table_mass,
+        table.payload_height * MM,
+        table.pack_spacing * MM,
+        table.leaf_count,
+    )
+    stress_amplitude, mean_stress = physics.stress_cycle(loads, amplitude, *leaf)
+    return {
+        "stiffness": stiffness / N_PER_MM,
+        "peak_acceleration": acceleration,
+        "cross_motion": physics.cross_motion(amplitude, length) / PERCENT,
+        "stress_amplitude": stress_amplitude / MPA,
+        "mean_stress": mean_stress / MPA,
+        "buckling_safety": physics.buckling_load(*leaf) / -loads[1],
+        "leaf_frequency": physics.leaf_frequency(thickness, length, modulus, table.density),
+        "table_frequency": natural_frequency(stiffness, mass),
+    }
+
+
+MODEL = Model(
+    "leaf-spring",
+    leaf_spring,
+    *declared(LeafSpring),
+    description="A horizontal shake table on two packs of standing leaf springs, driven by a hydraulic actuator.",
+    design=LeafSpring,
+    checks=(
+        Check(
+            "the leaves buckle under the weight and the tipping payload, so they have no stress value",
+            lambda buckling_safety: buckling_safety > 1,
+        ),
+    ),
+    caveats=(
+        "Stresses are nominal beam stresses: the fatigue limit must allow for notches and fretting at the clamps.",
+        "Stress, buckling and leaf frequency assume rigid clamps; `clamping` scales only the stiffness. "
+        "Soft clamps buckle sooner and ring lower: 184 Hz was measured where 197 Hz is computed.",
+        "The stiffness leaves out the weight on the leaves, which lowers it by up to one part in `buckling_safety`.",
+        "`peak_acceleration` needs an actuator as fast as √(acceleration × amplitude); `test_point` checks the speed.",
+        "The table and the payload are rigid, and the motion is sinusoidal and undamped.",
+    ),
+)
