@@ -1,0 +1,1 @@
+"""Generates docs/validation.md: `python -m docs.validation`."""
