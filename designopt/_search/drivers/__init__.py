@@ -1,1 +1,111 @@
-"""The search algorithms."""
+"""The drivers. Each is a function of a `Problem` that proposes points until it is done or the budget is spent.
+
+A driver's path depends only on the space, the seed, the known designs and the scores it gets, so a run resumes by
+replay. This module imports no numerical library; a driver's own are loaded when it runs.
+"""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from designopt._errors import InputError, suggest
+from designopt._limits import MAX_GRID_POINTS
+
+if TYPE_CHECKING:
+    from designopt._search.problem import Problem
+    from designopt._search.space import Space
+
+DRIVER_NAMES = ("auto", "grid", "sobol", "scipy", "optuna", "optuna-nsga2", "optuna-nsga3", "optuna-tpe")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a search will run. With no `budget` the strategy stops by its own rule."""
+
+    strategy: str
+    budget: int | None
+
+
+@dataclass(frozen=True)
+class _Strategy:
+    module: str
+    function: str
+    default_budget: int | None = None
+    default_budget_if_slow: int | None = None
+
+
+_STRATEGIES = {
+    "grid": _Strategy("grid", "enumerate_grid"),
+    "evolution": _Strategy("evolution", "evolve"),
+    "tpe": _Strategy("frugal", "search_frugally"),
+    "sobol": _Strategy("sobol", "sample_sobol", 16_384, 256),
+    "scipy": _Strategy("epsilon", "sweep_epsilon", 50_000, 1_000),
+    "optuna-nsga2": _Strategy("samplers", "run_nsga2", 5_000, 500),
+    "optuna-nsga3": _Strategy("samplers", "run_nsga3", 5_000, 500),
+    "optuna-tpe": _Strategy("samplers", "run_tpe", 500, 200),
+}
+
+# Up to these sizes a search would evaluate about as many designs as there are.
+_SMALL_GRID, _SMALL_GRID_IF_SLOW = 250_000, 200
+# TPE and the fitted models cost milliseconds a design, and more the more there are.
+_SMALL_BUDGET, _SMALL_BUDGET_IF_SLOW = 500, 2_000
+
+
+def choose(driver: str, space: Space, budget: int | None, slow: bool) -> Plan:
+    """Resolve a driver's name to the strategy that will run, and its budget."""
+    if driver not in DRIVER_NAMES:
+        raise InputError(f"There is no driver '{driver}'. {suggest(driver, DRIVER_NAMES)}")
+    name = _automatic(space, budget, slow) if driver == "auto" else "optuna-nsga2" if driver == "optuna" else driver
+    if name == "grid":
+        size = _grid_size(space)
+        return Plan(name, size if budget is None else min(budget, size))
+    if budget is None:
+        strategy = _STRATEGIES[name]
+        budget = strategy.default_budget_if_slow if slow else strategy.default_budget
+    return Plan(name, budget)
+
+
+def search(plan: Plan, problem: Problem) -> str:
+    """Run the plan to its end, and return the reason for stopping as a sentence."""
+    from designopt._search.problem import BudgetSpent
+
+    if problem.budget is None:
+        problem.budget = plan.budget
+    strategy = _STRATEGIES[plan.strategy]
+    driver = getattr(importlib.import_module(f"{__name__}.{strategy.module}"), strategy.function)
+    try:
+        return str(driver(problem))
+    except BudgetSpent:
+        if problem.exhausted:
+            return f"The whole space was enumerated ({problem.designs:,} designs)."
+        spent = f"The budget of {problem.budget:,} evaluations is spent"
+        if plan.strategy == "grid":
+            return f"{spent}, so the grid is incomplete: it has {problem.designs:,} designs."
+        return f"{spent}."
+
+
+def _automatic(space: Space, budget: int | None, slow: bool) -> str:
+    if budget is None:
+        if space.size <= (_SMALL_GRID_IF_SLOW if slow else _SMALL_GRID):
+            return "grid"
+        return "tpe" if slow else "evolution"
+    if space.size <= min(budget, MAX_GRID_POINTS):
+        return "grid"
+    return "tpe" if budget <= (_SMALL_BUDGET_IF_SLOW if slow else _SMALL_BUDGET) else "evolution"
+
+
+def _grid_size(space: Space) -> int:
+    if space.continuous.any():
+        raise InputError(
+            "The driver 'grid' needs a step or choices for every variable, and this study has a continuous one. "
+            "Give it a step, or use the driver 'auto'."
+        )
+    if space.size > MAX_GRID_POINTS:
+        size = f"{space.size:,}" if space.size < 10**18 else "more than 10^18"
+        raise InputError(
+            f"The grid has {size} designs, and the driver 'grid' takes at most {MAX_GRID_POINTS:,}. "
+            "Use larger steps or narrower bounds, or the driver 'auto'."
+        )
+    return int(space.size)

@@ -1,0 +1,109 @@
+"""The best designs so far, in bounded memory."""
+
+import moocore
+import numpy as np
+
+from designopt._search.drivers.violation import Violation
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt._types import Array, Indices
+
+_POOL = 40
+_REFERENCE = 1.1
+
+
+class Archive:
+    """The `front`, thinned to `capacity`, and while that is short the runners-up that fill a pool to breed from."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.violation = Violation(problem.constraints)
+        self.capacity = 1000
+        self.front = self.runners_up = problem.known.take(slice(0))
+        self.worth: Array = np.zeros(0)
+        self._cells = float(self.capacity)
+        for part in problem.known_batches():
+            self.add(part)
+
+    @property
+    def pool(self) -> Scores:
+        """The front, then the runners-up from better to worse."""
+        return Scores.join([self.front, self.runners_up]) if len(self.runners_up) else self.front
+
+    def add(self, scores: Scores) -> Array:
+        """Take in new designs, and return what each is worth to the archive: zero for those that were turned away."""
+        self.violation.learn(scores)
+        old = len(self.front) + len(self.runners_up)
+        everything = Scores.join([self.front, self.runners_up, scores])
+        feasible = np.flatnonzero(everything.feasible)
+        best = feasible[_distinct_front(everything.objectives.take(feasible, axis=0))]
+        if len(best) > self.capacity:
+            best = best[self._thin(unit_box(everything.objectives.take(best, axis=0)))]
+        rest = self._runners_up(everything, best)
+        self.front, self.runners_up = everything.take(best), everything.take(rest)
+        self.worth = _worth(self.front.objectives)
+        gains = np.zeros(len(everything))
+        gains[best] = self.worth
+        gains[rest] = 1.0 / (2.0 + len(best) + np.arange(len(rest))) / max(len(best), 1)
+        return gains[old:]
+
+    def _runners_up(self, scores: Scores, best: Indices) -> Indices:
+        if len(best) >= _POOL:
+            return best[:0]
+        rank = np.zeros(len(scores))
+        values = scores.objectives[scores.feasible]
+        if len(values):
+            rank[scores.feasible] = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
+        # Among equals the newer design wins, so that the pool drifts across a plateau.
+        order = np.lexsort((-np.arange(len(scores)), rank, self.violation(scores)))
+        others = np.ones(len(scores), bool)
+        others[best] = False
+        return order[others[order]][: _POOL - len(best)]
+
+    def _thin(self, unit: Array) -> Indices:
+        """Keep the ends, and the most advanced design in each cell of a grid laid across the front."""
+        objectives = unit.shape[1]
+        depth = unit @ np.ones(objectives)
+        across = (unit - depth[:, None] / objectives)[:, 1:]
+        order = np.argsort(depth, kind="stable")
+        factors = np.random.default_rng(0).integers(2**62, size=objectives - 1)
+        self._cells *= 1.1 ** (1 / (objectives - 1))
+        while True:
+            cells = np.rint(across[order] * self._cells).astype(np.int64) @ factors
+            kept = order[np.unique(cells, return_index=True)[1]]
+            excess = len(kept) / (0.8 * self.capacity)
+            if excess <= 1.1:
+                return np.union1d(kept, unit.argmin(axis=0))
+            self._cells /= max(excess ** (1 / (objectives - 1)), 1.03)
+
+
+def extent(objectives: Array) -> tuple[Array, Array]:
+    """The least value and the range of each objective. Where the range is nil, the value's own size stands in."""
+    columns = np.ascontiguousarray(objectives.T)
+    low = columns.min(axis=1)
+    span = np.minimum(columns.max(axis=1) / 2 - low / 2, 1e307) * 2
+    return low, np.where(span > 0, span, np.where(low != 0, np.abs(low), 1.0))
+
+
+def unit_box(objectives: Array) -> Array:
+    low, span = extent(objectives)
+    return np.asarray(objectives / span - low / span)
+
+
+def _distinct_front(objectives: Array) -> Indices:
+    """The non-dominated rows by rising first objective; of equal rows only one."""
+    if len(objectives) == 0:
+        return np.zeros(0, np.intp)
+    if objectives.shape[1] == 1:
+        return np.array([objectives.argmin()])
+    rows = np.flatnonzero(moocore.is_nondominated(objectives))
+    return rows[np.argsort(objectives[rows, 0], kind="stable")]
+
+
+def _worth(front: Array) -> Array:
+    """Each design's share of the front, summing to one: large where the front is sparse or juts out."""
+    count, objectives = front.shape
+    if count < 3 or objectives > 3:
+        return np.full(count, 1.0 / max(count, 1))
+    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, _REFERENCE)) ** (1 / objectives)
+    own = np.minimum(own, 10 * own.mean()) + 1e-300
+    return np.asarray(own / own.sum())

@@ -1,0 +1,54 @@
+"""Whether a search is still getting anywhere."""
+
+import moocore
+import numpy as np
+
+from designopt._dominance import hypervolume
+from designopt._search.drivers.archive import Archive, extent
+from designopt._types import Array
+
+_REFERENCE = 1.1
+
+
+class Progress:
+    """Keeps the archive as it stood when it last gained more than a tolerance, and how many designs that had taken."""
+
+    def __init__(self, objectives: int, coarseness: float = 1.0) -> None:
+        # A surface takes far more points to fill than a curve, and is never as complete.
+        self._tolerance = coarseness * {1: 1e-6, 2: 2e-4}.get(objectives, 3e-3)
+        self._front: Array = np.zeros((0, objectives))
+        self._violation = np.inf
+        self.improved_at = 0
+
+    def update(self, archive: Archive, used: int) -> None:
+        front = archive.front.objectives
+        if len(front):
+            if len(self._front) == 0 or _gain(self._front, front) > self._tolerance:
+                self._front, self.improved_at = front, used
+        elif (least := archive.violation(archive.runners_up).min(initial=np.inf)) < 0.99 * self._violation:
+            self._violation, self.improved_at = least, used
+
+    def verdict(self, used: int) -> str:
+        idle = used - self.improved_at
+        if len(self._front):
+            return f"The front stopped improving: the last {idle:,} evaluations added next to nothing."
+        return f"The search stopped improving: the last {idle:,} evaluations came no nearer to a feasible design."
+
+
+def _gain(before: Array, after: Array) -> float:
+    """The relative growth of the hypervolume, or of a single objective's value."""
+    objectives = before.shape[1]
+    if objectives == 1:
+        old, new = float(before[0, 0]), float(after[0, 0])
+        return (old - new) / max(abs(old), 1e-30)
+    low, span = extent(np.concatenate([before, after]))
+    old, new = (_volume(front / span - low / span) for front in (before, after))
+    return 1.0 - old / new
+
+
+def _volume(unit: Array) -> float:
+    reference = np.full(unit.shape[1], _REFERENCE)
+    if unit.shape[1] <= 4:
+        return hypervolume(unit, reference)
+    # The exact volume takes exponential time in the number of objectives.
+    return float(moocore.hv_approx(unit[:, :30], ref=reference[:30], nsamples=4096))

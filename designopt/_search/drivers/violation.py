@@ -1,0 +1,41 @@
+"""One number for how far a design is from feasible, from margins that each have their own unit."""
+
+import numpy as np
+
+from designopt._search.scores import Scores
+from designopt._types import Array
+
+
+def typical_sizes(values: Array) -> Array:
+    """Per column, the median magnitude of the finite, non-zero values; NaN where there are none."""
+    sizes = np.full(values.shape[1], np.nan)
+    for index, column in enumerate(np.abs(values.T)):
+        usable = np.sort(column[np.isfinite(column) & (column > 0)])
+        if len(usable):
+            sizes[index] = usable[len(usable) // 2]
+    return sizes
+
+
+class Violation:
+    """Each margin's scale is fixed by the first batch that shows one, so that values stay comparable."""
+
+    def __init__(self, constraints: int) -> None:
+        self._scales = np.full(constraints, np.nan)
+
+    @property
+    def scales(self) -> Array:
+        return np.where(np.isnan(self._scales), 1.0, self._scales)
+
+    def learn(self, scores: Scores) -> None:
+        unknown = np.isnan(self._scales)
+        if unknown.any():
+            self._scales[unknown] = typical_sizes(scores.margins[:1000, unknown])
+
+    def __call__(self, scores: Scores) -> Array:
+        """Zero if feasible. A broken limit adds less than one, a missing margin one, and a failed model is worst."""
+        count = len(self._scales)
+        with np.errstate(all="ignore"):
+            short = np.maximum(-scores.margins, 0.0)
+            total = np.fmin(short / (short + self.scales), 1.0) @ np.ones(count)
+        broken = (scores.margins < 0) @ np.ones(count, bool)
+        return np.where(scores.feasible, 0.0, np.where(broken, np.maximum(total, 1e-300), count + 1.0))

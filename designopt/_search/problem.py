@@ -1,0 +1,126 @@
+"""What a driver searches: a space, a way to score points in it, and a budget."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from designopt._search.scores import Scores
+from designopt._search.seen import Seen
+from designopt._search.space import Space
+from designopt._types import Array, Indices
+
+MAX_BATCH = 50_000
+_REMEMBERED = 100_000
+
+
+class BudgetSpent(Exception):
+    """No further design may be evaluated, or none is left. It ends a driver wherever it stands."""
+
+
+class Problem:
+    """Stands between a driver and `score`, which gets only non-empty batches of distinct, new lattice points.
+
+    `known` designs were evaluated earlier and count against the budget. `slow` says that a design takes about a second
+    or more.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        objectives: int,
+        constraints: int,
+        *,
+        score: Callable[[Array], Scores],
+        seed: int,
+        budget: int | None,
+        known: Scores | None = None,
+        slow: bool = False,
+    ) -> None:
+        self.space = space
+        self.objectives = objectives
+        self.constraints = constraints
+        self.seed = seed
+        self.budget = budget
+        self.slow = slow
+        self.dimensions = len(space.axes)
+        self.designs = math.prod(axis.levels for axis in space.axes)
+        self.known = self._unscored(np.zeros((0, self.dimensions))) if known is None else known
+        self._score = score
+        self._seen = Seen(space)
+        self._recent: dict[int, Array] = {}
+        self._older: dict[int, Array] = {}
+        for part in self.known_batches():
+            keys = self._seen.keys(space.levels(part.points))
+            self._seen.add(keys[self._seen.new_rows(keys)])
+        self.used = len(self._seen)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.used >= self.designs
+
+    def known_batches(self) -> Iterator[Scores]:
+        for start in range(0, len(self.known), MAX_BATCH):
+            yield self.known.take(slice(start, start + MAX_BATCH))
+
+    def snap(self, points: Array) -> Array:
+        return self.space.points(self._levels(points))
+
+    def new_rows(self, points: Array) -> Indices:
+        """The rows that `evaluate_new` would score."""
+        return self._seen.new_rows(self._seen.keys(self._levels(points)))
+
+    def evaluate_new(self, points: Array) -> tuple[Scores, Indices]:
+        """Score the points that were never seen. Returns their scores, and the rows of `points` that they came from."""
+        self._stop_if_spent()
+        levels = self._levels(points)
+        keys = self._seen.keys(levels)
+        rows = self._seen.new_rows(keys)
+        if self.budget is not None:
+            rows = rows[: self.budget - self.used]
+        if len(rows) < len(levels):
+            levels, keys = levels[rows], keys[rows]
+        fresh = self.space.points(levels)
+        parts = []
+        for start in range(0, len(rows), MAX_BATCH):
+            batch = slice(start, start + MAX_BATCH)
+            parts.append(self._score(fresh[batch]))
+            self._seen.add(keys[batch])
+            self.used += len(keys[batch])
+        self._stop_if_spent()
+        return parts[0] if len(parts) == 1 else Scores.join([self._unscored(fresh[:0]), *parts]), rows
+
+    def evaluate(self, points: Array) -> Scores:
+        """One row of scores for every point, repeats included.
+
+        Repeats are served from the latest designs that went through here or `remember`. Any other repeat comes back
+        like a failed design, since keeping every score would not fit in memory.
+        """
+        self.remember(self.evaluate_new(points)[0])
+        levels = self._levels(points)
+        missing = np.full(self.objectives + self.constraints + 1, np.nan)
+        rows = [self._recent.get(key, self._older.get(key, missing)) for key in self._seen.keys(levels).tolist()]
+        table = np.array(rows).reshape(len(levels), len(missing))
+        split = self.objectives
+        return Scores(self.space.points(levels), table[:, :split], table[:, split:-1], table[:, -1] == 1.0)
+
+    def remember(self, scores: Scores) -> None:
+        """Let `evaluate` serve these scores."""
+        if len(self._recent) > _REMEMBERED:
+            self._older, self._recent = self._recent, {}
+        keys = self._seen.keys(self._levels(scores.points)).tolist()
+        table = np.column_stack([scores.objectives, scores.margins, scores.feasible])
+        self._recent.update(zip(keys, table, strict=True))
+
+    def _levels(self, points: Array) -> Array:
+        # A step that broke down must not reach the model as NaN.
+        return self.space.levels(np.nan_to_num(points, nan=0.5) if np.isnan(points).any() else points)
+
+    def _stop_if_spent(self) -> None:
+        if self.exhausted or (self.budget is not None and self.used >= self.budget):
+            raise BudgetSpent
+
+    def _unscored(self, points: Array) -> Scores:
+        count = len(points)
+        objectives, margins = np.full((count, self.objectives), np.nan), np.full((count, self.constraints), np.nan)
+        return Scores(points, objectives, margins, np.zeros(count, bool))
