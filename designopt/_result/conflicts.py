@@ -1,0 +1,107 @@
+"""Why nothing is feasible: the limits that conflict, and how far each would have to give."""
+
+from itertools import combinations
+
+import numpy as np
+
+from designopt._columns import length, row
+from designopt._names import FAILURE, margin_column
+from designopt._result.record import Record, Relaxation
+from designopt._result.stored import StoredResult
+from designopt._text import format_value
+from designopt._types import Columns, Mask
+
+_MOST_SUBSETS = 20_000
+_MOST_CONFLICTS = 5
+
+
+def conflicts(result: StoredResult) -> list[tuple[str, ...]]:
+    """The smallest sets of limits that no trial holds together."""
+    names = list(result.record.limits)
+    patterns = [np.unique(_may_hold(result.record, batch), axis=0) for batch in _judged(result)]
+    if not names or not patterns:
+        return []
+    held = np.unique(np.concatenate(patterns), axis=0)
+
+    def conflict(subset: tuple[int, ...]) -> bool:
+        return not held[:, subset].all(axis=1).any()
+
+    whole = tuple(range(len(names)))
+    if not conflict(whole):
+        return []
+    found: list[tuple[int, ...]] = []
+    subsets = (subset for size in whole for subset in combinations(whole, size + 1))
+    for _, subset in zip(range(_MOST_SUBSETS), subsets, strict=False):
+        if len(found) < _MOST_CONFLICTS and not any(set(known) <= set(subset) for known in found) and conflict(subset):
+            found.append(subset)
+    if not found:
+        for index in range(len(names)):
+            rest = tuple(other for other in whole if other != index)
+            whole = rest if conflict(rest) else whole
+        found.append(whole)
+    return [tuple(names[index] for index in subset) for subset in found]
+
+
+def relaxations(result: StoredResult) -> list[Relaxation]:
+    """Those that the run searched for, or else the smallest that the trials show."""
+    record = result.record
+    if record.relaxations is not None:
+        return record.relaxations
+    best: dict[str, Relaxation] = {}
+    for batch in _judged(result):
+        holds = _may_hold(record, batch)
+        breaks_one = (~holds).sum(axis=1) == 1
+        for index, name in enumerate(record.limits):
+            margins = batch[margin_column(name)]
+            rows = np.flatnonzero(breaks_one & ~holds[:, index] & (margins < 0))
+            if len(rows):
+                design = row(batch, int(rows[np.argmax(margins[rows])]))
+                amount = -design[margin_column(name)]
+                unchecked = [other for other in record.limits if np.isnan(design[margin_column(other)])]
+                unchecked += ["the remaining tolerance corners"] if record.robust else []
+                if name not in best or amount < best[name].amount:
+                    best[name] = Relaxation(name, amount, {key: design[key] for key in record.varied}, unchecked)
+    return list(best.values())
+
+
+def explain_infeasible(result: StoredResult) -> list[str]:
+    """The conflicts and the relaxations as sentences."""
+    record = result.record
+    lines = [
+        f"No design found holds {names[0]}."
+        if len(names) == 1
+        else f"These limits conflict, as no design found holds them together: {', '.join(names)}."
+        for names in conflicts(result)
+    ]
+    found = relaxations(result)
+    for relaxation in found:
+        # Rounded up, so that the printed relaxation is enough.
+        step = 10.0 ** (np.floor(np.log10(relaxation.amount)) - 3)
+        amount = format_value(
+            float(np.ceil(relaxation.amount / step - 1e-9) * step), record.unit(margin_column(relaxation.limit))
+        )
+        design = ", ".join(f"{key} {format_value(value, record.unit(key))}" for key, value in relaxation.design.items())
+        caveat = f" Not checked for it: {', '.join(relaxation.unchecked)}." if relaxation.unchecked else ""
+        lines.append(f"Relaxing {relaxation.limit} alone by {amount} admits {design}.{caveat}")
+    if not found:
+        lines.append("No design was found that relaxing a single limit would admit. Ease several, or widen the bounds.")
+    return lines
+
+
+def _judged(result: StoredResult) -> list[Columns]:
+    """The margins and varied inputs of the trials whose model gave an answer."""
+    record, batches = result.record, []
+    for batch in result.trial_batches([FAILURE, *record.margins, *record.varied]):
+        answered = ~batch[FAILURE].astype(bool)
+        if answered.any():
+            batches.append({name: column[answered] for name, column in batch.items()})
+    return batches
+
+
+def _may_hold(record: Record, batch: Columns) -> Mask:
+    """Per trial and limit; a costly limit that was skipped has the benefit of the doubt."""
+    holds = np.empty((length(batch), len(record.limits)), bool)
+    for index, (name, limit) in enumerate(record.limits.items()):
+        margins = batch[margin_column(name)]
+        holds[:, index] = ~(margins < 0) if limit.costly else margins >= 0
+    return holds

@@ -1,0 +1,126 @@
+"""What a result says about itself. Every parquet file of a result carries one `Record` in its metadata."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from designopt._errors import InputError
+from designopt._names import margin_column, worst_column
+
+FORMAT_VERSION = 1
+_PREFIX = "designopt."
+
+
+class NewerFormat(InputError):
+    """The result was written by a later release."""
+
+
+@dataclass(frozen=True)
+class VariableRecord:
+    """`kind` is "continuous", "stepped" or "listed". Text has no bounds."""
+
+    kind: str
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class LimitRecord:
+    """`scale` is the size of the limit itself, in the margin's unit; 0 where the limit is zero or unknown."""
+
+    description: str
+    parameters: dict[str, float]
+    costly: bool = False
+    scale: float = 0.0
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Easing `limit` alone by `amount` admits `design`. `unchecked` names what was skipped for that design."""
+
+    limit: str
+    amount: float
+    design: dict[str, Any]
+    unchecked: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    model: str
+    built_in: bool
+    study: str
+    seed: int
+    driver: str
+    versions: dict[str, str]
+    robust: bool
+    objectives: dict[str, str]
+    variables: dict[str, VariableRecord]
+    fixed: dict[str, Any]
+    catalog_inputs: list[str]
+    catalog_extras: list[str]
+    limits: dict[str, LimitRecord]
+    tolerances: dict[str, str]
+    units: dict[str, str]
+    descriptions: dict[str, str]
+    notes: list[str]
+    identity: dict[str, str]
+    """What must be unchanged for a run to continue."""
+    captured: dict[str, str]
+    """Digests of the Python values that a model function reads from around it."""
+    strategy: str = ""
+    budget: int | None = None
+    driver_start: int = 0
+    """The trial at which the present driver took over; it was told the earlier ones."""
+    seconds_per_design: float = 0.0
+    slow: bool = False
+    trial_count: int = 0
+    stop_reason: str = ""
+    relaxations: list[Relaxation] | None = None
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def deciding(self) -> dict[str, str]:
+        """The columns that decide the front, each with "min" or "max"."""
+        return {worst_column(name) if self.robust else name: sense for name, sense in self.objectives.items()}
+
+    @property
+    def margins(self) -> list[str]:
+        return [margin_column(name) for name in self.limits]
+
+    @property
+    def varied(self) -> list[str]:
+        """The inputs that differ between designs."""
+        return [*self.catalog_inputs, *self.variables]
+
+    def unit(self, column: str) -> str:
+        return self.units.get(column, "")
+
+    def to_metadata(self) -> dict[bytes, bytes]:
+        return {
+            (_PREFIX + name).encode(): json.dumps(value, default=vars).encode() for name, value in vars(self).items()
+        }
+
+    @staticmethod
+    def from_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> "Record":
+        """Raises `NewerFormat`, or ValueError where the metadata is not a record."""
+        metadata = metadata or {}
+        keys = {entry.name: (_PREFIX + entry.name).encode() for entry in dataclasses.fields(Record)}
+        try:
+            version = json.loads(metadata[keys["format_version"]])
+            if version > FORMAT_VERSION:
+                raise NewerFormat(
+                    f"{source} has result format {version}, and this designopt reads up to {FORMAT_VERSION}. "
+                    "Upgrade designopt. Until then pandas.read_parquet opens the tables."
+                )
+            values = {name: json.loads(metadata[key]) for name, key in keys.items() if key in metadata}
+            values["variables"] = {name: VariableRecord(**entry) for name, entry in values["variables"].items()}
+            values["limits"] = {name: LimitRecord(**entry) for name, entry in values["limits"].items()}
+            if values.get("relaxations") is not None:
+                values["relaxations"] = [Relaxation(**entry) for entry in values["relaxations"]]
+            return Record(**values)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise ValueError("it does not carry designopt's metadata") from error

@@ -1,0 +1,87 @@
+"""A result folder opened for reading, whether finished, running or damaged."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+
+from designopt._errors import InputError
+from designopt._result.front import front_of
+from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, to_columns
+from designopt._result.record import Record
+from designopt._types import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """`warnings` say what is unfinished or damaged; whoever shows the result shows them too."""
+
+    folder: Path
+    record: Record
+    parts: tuple[Part, ...]
+    front_table: pa.Table
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def front(self) -> Columns:
+        return to_columns(self.front_table)
+
+    @property
+    def trial_count(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    def trial_batches(self, names: Collection[str] | None = None) -> Iterator[Columns]:
+        """The trials in order of evaluation, a part at a time. A part lacks outputs if all its designs failed."""
+        return (part.read(names) for part in self.parts)
+
+    def trials(self, names: Collection[str] | None = None) -> Columns:
+        return to_columns(self.trials_table(names))
+
+    def trials_table(self, names: Collection[str] | None = None) -> pa.Table:
+        tables = [part.read_arrow(names) for part in self.parts]
+        return pa.concat_tables(tables, promote_options="permissive") if tables else self.front_table
+
+
+def open_parts(folder: Path) -> tuple[list[Part], list[DamagedFile]]:
+    """The intact parts of a folder's trials, in order, and the damaged ones. Every checksum is verified."""
+    intact, damaged = [], []
+    for path in sorted((folder / TRIALS_FOLDER).glob("part-*.parquet")):
+        try:
+            part = open_part(path)
+            part.read_arrow()
+            intact.append(part)
+        except DamagedFile as error:
+            damaged.append(error)
+    return intact, damaged
+
+
+def open_result(folder: Path) -> StoredResult:
+    if folder.name == PARETO_FILE and folder.is_file():
+        folder = folder.parent
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder that `designopt run` wrote.")
+    parts, damaged = open_parts(folder)
+    warnings = [f"{error}. Its trials are left out." for error in damaged]
+    count = sum(part.rows for part in parts)
+    try:
+        if (folder / PARETO_FILE).exists():
+            pareto = open_part(folder / PARETO_FILE)
+            if pareto.record.trial_count >= count:
+                if pareto.record.trial_count > count:
+                    lost = pareto.record.trial_count - count
+                    warnings.append(f"{lost:,} trials are missing from {folder / TRIALS_FOLDER}. The front is intact.")
+                return StoredResult(folder, pareto.record, tuple(parts), pareto.read_arrow(), tuple(warnings))
+    except DamagedFile as error:
+        warnings.append(f"{error}.")
+    if not parts:
+        found = " ".join(warnings) or "It has no trials, or none yet."
+        raise InputError(
+            f"{folder} holds no result that can be read. {found} `designopt run STUDY --out DIR` makes one."
+        )
+    warnings.append(
+        f"The run is going on, was interrupted or lost its {PARETO_FILE}: this is the front of the {count:,} intact "
+        "trials. The same `designopt run` command completes a run that has stopped."
+    )
+    return StoredResult(folder, parts[-1].record, tuple(parts), front_of(parts, parts[-1].record), tuple(warnings))
