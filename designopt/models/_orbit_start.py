@@ -1,0 +1,199 @@
+"""Starts the hammer from rest, and follows it until the operating orbit has captured it or never will."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from designopt._types import Array
+from designopt.models._jit import helper, inlined, kernel
+from designopt.models._orbit_flow import (
+    Rig,
+    State,
+    advance,
+    at_tool,
+    cross,
+    deflection_of,
+    has_reached,
+    height_of,
+    make_rig,
+    respond,
+    safe_step,
+)
+from designopt.models._orbit_linear import TURN, largest_eigenvalue
+from designopt.models._orbit_turn import shoot, step_budget, strike_map
+
+_TURNS = 200
+_SETTLED = 1e-3
+"""A strike this near the orbit's, in radians and in relative speed, has settled."""
+_CAPTURE = 0.05
+"""Within this distance the linearised map may be trusted, once it has predicted a strike."""
+_REPEATED = 1e-6
+_RESTING_SPEED = 1e-5
+_LOCKING_SPEED = 1e-3
+# Sine and cosine of the four starts, exact, and the one that fails most often first.
+_STARTS = ((0.5 * math.pi, 1.0, 0.0), (0.0, 0.0, 1.0), (1.5 * math.pi, -1.0, 0.0), (math.pi, 0.0, -1.0))
+
+
+class Target(NamedTuple):
+    """The orbit's strike, its map's Jacobian for relative speeds, and the distance from which it may capture."""
+
+    phase: float
+    speed: float
+    jacobian: tuple[float, float, float, float]
+    multiplier: float
+    radius: float
+
+
+@helper
+def _target(rig: Rig, phase: float, speed: float, clearance: float, capture: float) -> Target:
+    a, b, c, d = strike_map(shoot(rig, phase, speed), speed)
+    b, c = b * speed, c / speed
+    # A disturbance may swell for a few strikes before it dies, and must not bring the dip down to the tool meanwhile.
+    p, q, r, s, swell = a, b, c, d, 1.0
+    for _ in range(8):
+        swell = max(swell, p * p + q * q + r * r + s * s)
+        p, q, r, s = a * p + b * r, a * q + b * s, c * p + d * r, c * q + d * s
+    radius = min(capture, clearance / (2 * (1 + speed))) / math.sqrt(swell)
+    return Target(phase, speed, (a, b, c, d), largest_eigenvalue(a + d, a * d - b * c), radius)
+
+
+@helper
+def _turns_to_go(target: Target, before: tuple[float, float], now: tuple[float, float]) -> float:
+    """From the offsets of two strikes a turn apart: how many more turns it takes to settle. Infinite if unsure."""
+    was, distance = math.sqrt(before[0] ** 2 + before[1] ** 2), math.sqrt(now[0] ** 2 + now[1] ** 2)
+    if not distance < target.radius:
+        return math.inf
+    a, b, c, d = target.jacobian
+    error = math.sqrt((now[0] - a * before[0] - b * before[1]) ** 2 + (now[1] - c * before[0] - d * before[1]) ** 2)
+    if error > 0.25 * (1 - target.multiplier) * was + 1e-9:
+        return math.inf
+    return 0.0 if distance < _SETTLED else math.log(_SETTLED / distance) / math.log(target.multiplier)
+
+
+@inlined
+def _until(angle: float, time: float) -> float:
+    return (angle - time) % TURN
+
+
+@helper
+def _rest(rig: Rig, time: float) -> tuple[float, State]:
+    """The ram lies on the tool until the rising crosshead passes it."""
+    cosine = math.sqrt(1 - rig.gap**2)
+    return time + _until(-math.asin(rig.gap), time), State(0.0, -cosine, -rig.gap, cosine, -1.0)
+
+
+@helper
+def _lock(rig: Rig, time: float) -> tuple[float, State]:
+    """The ram rides with the crosshead until the preload gives way or it meets the tool, which may be never."""
+    wait, side = math.inf, 1.0
+    if rig.preload_force < rig.crank_force:
+        release = math.atan(rig.damping) + math.asin(rig.preload_force / rig.crank_force)
+        wait = _until(release, time)
+        if wait >= math.pi:
+            wait, side = wait - math.pi, -1.0
+    if rig.gap < 1:
+        wait = min(wait, _until(math.pi + math.asin(rig.gap), time))
+    time += wait
+    return time, State(0.0, 0.0, math.sin(time), math.cos(time), side)
+
+
+@inlined
+def _can_lock(rig: Rig, state: State) -> bool:
+    return abs(state.rate) < _LOCKING_SPEED and abs(state.sine - rig.damping * state.cosine) < rig.preload_force
+
+
+@helper
+def _settle(rig: Rig, target: Target, time: float, sine: float, cosine: float) -> tuple[float, float]:
+    """The turns that one start takes to settle, or infinity; and how far its last strikes are from the orbit's."""
+    start, rested = time, False
+    state = State(0.0, -cosine, sine, cosine, -cosine if cosine != 0 else sine)
+    if sine < -rig.gap:
+        time, state = _rest(rig, time)
+        rested = True
+    elif _can_lock(rig, state):
+        time, state = _lock(rig, time)
+
+    last_strike, offset, distance = -math.inf, (math.inf, math.inf), math.inf
+    turn, kept = 1, (math.inf, math.inf)
+    for _ in range(_TURNS * step_budget(rig) // 4):
+        if time >= start + turn * TURN:
+            # The state is kept at turns 1, 2, 4, 8 ..., which finds any other cycle that the ram falls into.
+            if turn >= _TURNS or time == math.inf:
+                break
+            if time == start + turn * TURN:
+                if abs(state.deflection - kept[0]) + abs(state.rate - kept[1]) < _REPEATED and distance > _SETTLED:
+                    break
+                if turn & (turn - 1) == 0 or turn % 16 == 0:
+                    kept = state.deflection, state.rate
+            turn += 1
+            continue
+
+        deflection = deflection_of(rig, state)
+        height = height_of(rig, state, deflection)
+        if has_reached(height[0], height[1]):
+            speed = -height[1]
+            before, offset = offset, (_until(time + math.pi, target.phase) - math.pi, speed / target.speed - 1)
+            if abs(time - last_strike - TURN) < 1:
+                distance = math.sqrt(offset[0] ** 2 + offset[1] ** 2)
+                turns, to_go = (time - start) / TURN, _turns_to_go(target, before, offset)
+                if turns + 2 * to_go <= _TURNS:
+                    return turns + to_go, 0.0
+            else:
+                distance = math.inf
+            last_strike = time
+            state = at_tool(rig, state.sine, state.cosine, rig.restitution * speed)
+            if rig.restitution * speed < _RESTING_SPEED and state.deflection > 0:
+                if rested:
+                    break  # Every rest ends in the same state, so the ram has come full circle.
+                time, state = _rest(rig, time)
+                rested = True
+            continue
+        left = start + turn * TURN - time
+        step = min(rig.step, left)
+        if rig.preload_force > 0:
+            if has_reached(state.side * state.deflection, state.side * state.rate):
+                time, state = _lock(rig, time) if _can_lock(rig, state) else (time, cross(state))
+                continue
+            step = safe_step(rig, deflection, state.side, rig.crank_force, step)
+        step = safe_step(rig, height, 1.0, rig.stiffness, step)
+        state = advance(rig, state, respond(rig, step))
+        time = start + turn * TURN if step == left else time + step
+
+    if time - last_strike > 2 * TURN:
+        distance = math.inf
+    return (float(_TURNS), 0.0) if distance < _SETTLED and turn >= _TURNS else (math.inf, distance)
+
+
+@kernel
+def starting_margins(
+    ratio: Array,
+    decay: Array,
+    preload: Array,
+    gap: Array,
+    restitution: Array,
+    phase: Array,
+    speed: Array,
+    clearance: Array,
+    capture: float = _CAPTURE,
+) -> Array:
+    """The share of the allowed turns that the slowest start leaves over, or down to −1 for one that does not settle.
+
+    With a `capture` of zero every start that settles is followed to the last turn.
+    """
+    margins = np.full(len(ratio), -1.0)
+    for i in range(len(ratio)):
+        if not speed[i] > 0:
+            continue
+        rig = make_rig(ratio[i], decay[i], preload[i], gap[i], restitution[i])
+        target = _target(rig, phase[i], speed[i], clearance[i], capture)
+        margins[i] = 1.0
+        for settled in range(len(_STARTS)):
+            time, sine, cosine = _STARTS[settled]
+            turns, distance = _settle(rig, target, time, sine, cosine)
+            if turns > _TURNS:
+                nearness = 1 / (1 + max(distance, _SETTLED))
+                margins[i] = (settled + nearness) / len(_STARTS) - 1
+                break
+            margins[i] = min(margins[i], 1 - turns / _TURNS)
+    return margins
