@@ -1,0 +1,94 @@
+"""Reads text tables: finds the delimiter and the header, then splits the lines."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from designopt._errors import InputError
+from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from designopt._reading.cells import Grid, check_size
+from designopt._reading.headers import SEARCHED_ROWS, Names, filled, find_header, is_number
+from designopt._reading.layout import Row, to_grid
+
+# A comma is also a decimal mark and a space is in many names, so they lose a tie.
+_DELIMITERS = "\t;|, "
+_DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
+_SAMPLE = 500_000
+
+
+class _Guess(NamedTuple):
+    merit: tuple[float, ...]
+    delimiter: str
+    header_line: int
+    width: int
+
+
+def read_delimited(text: str, source: str, names: Names) -> Grid:
+    declared = _DECLARED.match(text)
+    delimiters = _DELIMITERS
+    if declared and declared[1] in _DELIMITERS + ":":
+        delimiters, text = declared[1], text[declared.end() - 1 :]
+    text = text.rstrip("\n")
+    if text.count("\n") > 2 * MAX_TABLE_ROWS:  # Twice, as some files have an empty line after each row.
+        check_size(source, text.count("\n"), 1)
+    sample = text if len(text) <= _SAMPLE else text[:_SAMPLE].rpartition("\n")[0] or text[:_SAMPLE]
+    guesses = [guess for delimiter in delimiters if (guess := _try(sample, delimiter, names))]
+    if not guesses:
+        raise InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")
+    best = max(guesses, key=lambda guess: guess.merit)
+    check_size(source, 1, best.width)
+    if best.delimiter != " " and text.count(best.delimiter) > MAX_TABLE_CELLS:
+        check_size(source, text.count(best.delimiter) // MAX_TABLE_COLUMNS + 1, MAX_TABLE_COLUMNS)
+    if '" ' in text and best.delimiter != " ":
+        text = re.sub(f'" +(?=[{best.delimiter}\n]|$)', '"', text)
+    return to_grid(_rows(text, source, best), source, best.delimiter)
+
+
+def _try(sample: str, delimiter: str, names: Names) -> _Guess | None:
+    """How well the file's start reads with one delimiter."""
+    reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    line = 1
+    try:
+        for row in reader:
+            if "".join(row).strip(_DELIMITERS + "\u00a0"):
+                lines.append(line)
+                rows.append(row[: MAX_TABLE_COLUMNS + 1])
+            if len(rows) == SEARCHED_ROWS:
+                break
+            line = reader.line_num + 1
+    except csv.Error:
+        pass  # The rows so far still tell the delimiter, and reading in earnest reports the fault.
+    if not rows:
+        return None
+    at = find_header(rows, names)
+    header, body = rows[at], rows[at + 1 :]
+    fitting = sum(len(row) == len(header) or filled(row) == filled(header) for row in body) / len(body) if body else 1
+    matches = names.among(header)
+    if delimiter == " " and (fitting < 1 or not body or matches < 2):
+        return None
+    worded = not all(map(is_number, header))
+    merit = (matches, matches == filled(header), worded, len(header) > 1 and fitting > 0, round(2 * fitting))
+    return _Guess(merit, delimiter, lines[at], len(header))
+
+
+def _rows(text: str, source: str, guess: _Guess) -> Iterator[Row]:
+    lines = itertools.islice(io.StringIO(text), guess.header_line - 1, None)
+    reader = csv.reader(lines, delimiter=guess.delimiter, skipinitialspace=True, strict=True)
+    line = guess.header_line
+    try:
+        for row in reader:
+            if row and (row[0].strip() or "".join(row).strip()):
+                yield line, row
+            line = guess.header_line + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: a cell is very long or its quotes do not pair up ({error}). "
+            'Close the quote, and write a quote inside a quoted cell as "".'
+        ) from None
+    if line == guess.header_line:
+        raise InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")

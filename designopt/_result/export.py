@@ -1,0 +1,129 @@
+"""Writes columns as a CSV or parquet table."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from designopt._errors import InputError
+from designopt._reading.formulas import guarded
+from designopt._types import Column, Columns, Mask
+
+_CHUNK = 10_000
+
+
+def check_table_path(path: Path) -> None:
+    """Refuse a path that `write_table` could not write, before any work is done for it."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: a table is written as .csv or .parquet. End the name with one of them.")
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written: {folder} is not a folder that you may write to. Name another.")
+
+
+def write_table(path: Path, columns: Columns, units: Mapping[str, str]) -> None:
+    """The file appears whole or not at all. Missing folders are made."""
+    check_table_path(path)
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{os.getpid()}-{target.name[:50]}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            _write(partial, path.suffix.lower(), columns, units)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        cure = "Close it if it is open in another program, or name another file."
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. {cure}") from None
+
+
+def csv_text(columns: Columns, units: Mapping[str, str]) -> str:
+    """The headers are the plain names, so the `units` do not show: each quantity has only one."""
+    text = io.StringIO()
+    _write_csv(text, columns)
+    return text.getvalue()
+
+
+def to_arrow(columns: Columns, units: Mapping[str, str]) -> Any:
+    """A `pyarrow.Table` with NaN as null and each unit in the field metadata b"unit"."""
+    import pyarrow as pa
+
+    arrays = [_arrow_array(column) for column in columns.values()]
+    fields = [
+        pa.field(name, array.type, metadata={b"unit": units[name].encode()} if name in units else None)
+        for name, array in zip(columns, arrays, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def _write(path: Path, suffix: str, columns: Columns, units: Mapping[str, str]) -> None:
+    if suffix == ".csv":
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as text:
+            _write_csv(text, columns)
+    else:
+        import pyarrow.parquet as pq
+
+        with path.open("wb") as file:
+            pq.write_table(to_arrow(columns, units), file)
+
+
+def _write_csv(file: TextIO, columns: Columns) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    for start in range(0, max(map(len, columns.values()), default=0), _CHUNK):
+        writer.writerows(zip(*(_csv_cells(column[start : start + _CHUNK]) for column in columns.values()), strict=True))
+
+
+def _csv_cells(column: Column) -> list[Any]:
+    plain = column.dtype.kind in "biu" or (column.dtype.kind == "f" and not np.isnan(column).any())
+    return list(column.tolist() if plain else map(_csv_cell, column.tolist()))
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # The writer would leave a lone carriage return unquoted, and it would start a new row.
+        return guarded(value.replace("\r\n", "\n").replace("\r", "\n"))
+    return "" if _is_missing(value) else value
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or value != value
+
+
+def _arrow_array(column: Column) -> Any:
+    """Built from buffers, since `pyarrow.array` imports pandas."""
+    import pyarrow as pa
+
+    def bits(mask: Mask) -> Any:
+        return pa.py_buffer(np.packbits(mask, bitorder="little"))
+
+    def build(kind: Any, missing: Mask | None, *buffers: Any) -> Any:
+        valid = bits(~missing) if missing is not None and missing.any() else None
+        return pa.Array.from_buffers(kind, len(column), [valid, *buffers])
+
+    if column.dtype.kind == "b":
+        return build(pa.bool_(), None, bits(column))
+    if column.dtype.kind in "fiu":
+        missing = np.isnan(column) if column.dtype.kind == "f" else None
+        return build(pa.from_numpy_dtype(column.dtype), missing, pa.py_buffer(np.ascontiguousarray(column)))
+    values = column.tolist()
+    distinct = {value: at for at, value in enumerate(dict.fromkeys(values))}
+    codes = np.fromiter(map(distinct.__getitem__, values), np.intp, len(values))
+    absent = np.array([_is_missing(value) for value in distinct], bool)
+    present = [value for value in distinct if not _is_missing(value)]
+    if present and all(isinstance(value, bool | np.bool_) for value in present):
+        return build(pa.bool_(), absent[codes], bits(np.array([bool(value) for value in distinct])[codes]))
+    if present and all(isinstance(value, int | float | np.number) for value in present):
+        return _arrow_array(np.array(list(distinct), float)[codes])
+    words = [b"" if _is_missing(value) else str(value).encode(errors="replace") for value in distinct]
+    offsets = np.zeros(len(values) + 1, np.int32)
+    np.cumsum(np.array([len(word) for word in words], np.int32)[codes], out=offsets[1:])
+    data = b"".join(np.array(words, object)[codes].tolist())
+    return build(pa.string(), absent[codes], pa.py_buffer(offsets), pa.py_buffer(data))
