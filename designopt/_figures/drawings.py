@@ -1,0 +1,68 @@
+"""A model's drawings as one figure."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from designopt._errors import InputError
+from designopt._figures.style import COLOURS, MUTED, new_figure, plain
+from designopt._modeling.drawing import Curve, Drawing, Guide
+
+_GUIDE_DASHES = ("--", ":", "-.", (0, (8, 2, 1, 2, 1, 2)))
+
+
+def drawings_figure(drawings: Sequence[Drawing]) -> Figure:
+    if not drawings:
+        raise InputError("there is nothing to draw: the model gave no drawing for this design.")
+    figure, panels = new_figure(len(drawings), across=1 if len(drawings) < 4 else 2, size=(9.5, 3.9))
+    for axes, drawing in zip(panels, drawings, strict=True):
+        _draw(axes, drawing)
+    return figure
+
+
+def _draw(axes: Axes, drawing: Drawing) -> None:
+    axes.set_xscale("log" if drawing.log_x else "linear")
+    axes.set_yscale("log" if drawing.log_y else "linear")
+    # Curves that share a label share a colour and a legend entry.
+    colours = dict(zip(dict.fromkeys(curve.label for curve in drawing.curves), cycle(COLOURS)))
+    entries = {curve.label: _curve(axes, curve, colours[curve.label]) for curve in drawing.curves}
+    # Guides go in the legend too: labels beside lines that lie close together would cover each other.
+    guides = [guide for guide in drawing.guides if np.isfinite(guide.value)]
+    looks = {label: index for index, label in enumerate(dict.fromkeys(guide.label for guide in guides))}
+    entries |= {guide.label: _guide(axes, guide, looks[guide.label]) for guide in guides}
+    entries.pop("", None)
+    if entries:
+        labels = [plain(label, 26) for label in entries]
+        axes.legend(list(entries.values()), labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    axes.set_title(plain(drawing.title), loc="left", fontweight="bold", fontsize=11)
+    axes.set_xlabel(plain(drawing.x_label))
+    axes.set_ylabel(plain(drawing.y_label, 36))
+    if drawing.x_range:
+        axes.set_xlim(drawing.x_range)
+    if drawing.y_range:
+        axes.set_ylim(drawing.y_range)
+    if drawing.caption:
+        below = {"xycoords": ("axes fraction", axes.xaxis.label), "textcoords": "offset points", "va": "top"}
+        axes.annotate(plain(drawing.caption, 105), (0, 0), (0, -5), fontsize=8.5, color=MUTED, **below)  # type: ignore[arg-type]
+
+
+def _curve(axes: Axes, curve: Curve, colour: str) -> Artist:
+    x, y = np.atleast_1d(np.asarray(curve.x, float), np.asarray(curve.y, float))
+    if curve.style == "area":
+        return axes.fill(x, y, facecolor=to_rgba(colour, 0.15), linewidth=0)[0]
+    if curve.style == "points":
+        return axes.plot(x, y, "o", color=colour, markersize=7 if len(x) < 20 else 3, zorder=4)[0]
+    return axes.plot(x, y, "--" if curve.style == "dashed" else "-", color=colour, linewidth=1.6)[0]
+
+
+def _guide(axes: Axes, guide: Guide, look: int) -> Artist:
+    if guide.until is not None:
+        band = axes.axvspan if guide.axis == "x" else axes.axhspan
+        return band(guide.value, guide.until, color=COLOURS[-2 - look % 4], alpha=0.12, linewidth=0)
+    line = axes.axvline if guide.axis == "x" else axes.axhline
+    return line(guide.value, color=MUTED, linewidth=1.1, linestyle=_GUIDE_DASHES[look % len(_GUIDE_DASHES)])

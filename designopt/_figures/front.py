@@ -1,0 +1,157 @@
+"""A result's front over its other trials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from designopt._columns import length
+from designopt._figures.sample import Sample, sample_front, sample_others
+from designopt._figures.style import (
+    COLOURS,
+    DOMINATED,
+    INFEASIBLE,
+    MUTED,
+    axis_label,
+    legend_below,
+    new_figure,
+    plain,
+    positions,
+)
+from designopt._names import TRIAL
+from designopt._result.margins import nearest_misses
+from designopt._result.record import Record
+from designopt._result.stored import StoredResult
+from designopt._text import counted, format_value
+from designopt._types import Array, Columns
+
+_MOST_POINTS = 4000
+_MOST_LINES = 400
+_MISSES = 10
+
+
+def front_figure(result: StoredResult) -> Figure:
+    """One objective over the trials, two against each other, a third as colour, and more as parallel lines."""
+    record = result.record
+    figure, (axes,) = new_figure()
+    if not length(result.front):
+        entries, found = _misses(axes, result), "no feasible design"
+    elif len(record.objectives) > 3:
+        entries, found = _parallel(axes, result), "Pareto front"
+    else:
+        entries, found = _scatter(axes, result), "Pareto front" if len(record.objectives) > 1 else "best design"
+    corner = " at the worst tolerance corner" if record.robust and length(result.front) else ""
+    unfinished = " (incomplete result)" if result.warnings else ""
+    title = f"{record.name}: {found}{corner}, {counted(result.trial_count, 'trial')}{unfinished}"
+    axes.set_title(plain(title), loc="left", fontweight="bold", fontsize=11)
+    legend_below(figure, entries, fontsize=9)
+    return figure
+
+
+def _scatter(axes: Axes, result: StoredResult) -> dict[str, Artist]:
+    record = result.record
+    front = sample_front(result, _MOST_POINTS)
+    dominated, infeasible = sample_others(result, _MOST_POINTS)
+    single = len(record.objectives) == 1
+    x, y, *third = [TRIAL, *record.deciding] if single else record.deciding
+    # A design that was dropped at a corner has no worst values.
+    nominal = [TRIAL, *record.objectives] if single else list(record.objectives)
+    entries = _cloud(axes, infeasible, nominal, "infeasible, nominal" if record.robust else "infeasible", INFEASIBLE)
+    entries |= _cloud(axes, dominated, [x, y], "feasible" if single else "dominated", DOMINATED)
+    points = front.columns[x], front.columns[y]
+    size = 42 if len(front) < 100 else 12
+    if single:
+        label = f"best: {format_value(points[1].item(0), record.unit(y))}"
+        entries[label] = axes.scatter(*points, s=160, marker="*", color=COLOURS[0], zorder=3)
+    elif third:
+        dots = axes.scatter(*points, s=size, c=front.columns[third[0]], cmap="viridis", linewidths=0, zorder=3)
+        axes.figure.colorbar(dots, ax=axes, label=_objective_label(third[0], record))
+        entries[f"front ({front.count})"] = Line2D([], [], marker="o", linestyle="", color="#21918c")
+    else:
+        entries[f"front ({front.count})"] = axes.scatter(*points, s=size, color=COLOURS[0], linewidths=0, zorder=3)
+    for name, plain_name, set_limits in zip((x, y), nominal, (axes.set_xlim, axes.set_ylim), strict=False):
+        if name != TRIAL:
+            others = np.concatenate([_numbers(dominated.columns, name), _numbers(infeasible.columns, plain_name)])
+            set_limits(_window(_numbers(front.columns, name), others))
+    axes.set_xlabel(_objective_label(x, record))
+    axes.set_ylabel(_objective_label(y, record))
+    return dict(reversed(entries.items()))
+
+
+def _window(front: Array, others: Array) -> tuple[float, float]:
+    """The front and its surroundings. Far-off trials would squeeze it into a corner."""
+    low, high = front.min(), front.max()
+    others = others[np.isfinite(others)]
+    if len(others):
+        flat = high - low <= 1e-9 * abs(high)
+        reach = 3 * np.quantile(np.abs(others - low), 0.7) if flat else 0.5 * (high - low)
+        low, high = np.clip(others.min(), low - reach, low), np.clip(others.max(), high, high + reach)
+    room = 0.04 * ((high - low) or abs(high) or 1.0)
+    return float(low - room), float(high + room)
+
+
+def _misses(axes: Axes, result: StoredResult) -> dict[str, Artist]:
+    record = result.record
+    infeasible = sample_others(result, _MOST_POINTS)[1]
+    misses = nearest_misses(result, _MISSES)
+    placed = [name for name in record.objectives if np.isfinite(_numbers(misses, name)).any()]
+    names = list(dict.fromkeys([*placed, *record.varied]))[:2]
+    x, y = [TRIAL, TRIAL, *names][-2:]
+    entries: dict[str, Artist] = {}
+    if x in misses and y in misses and x in infeasible.columns and y in infeasible.columns:
+        across, up = (
+            positions(np.concatenate([misses[name], infeasible.columns[name]]), axis)
+            for name, axis in ((x, axes.xaxis), (y, axes.yaxis))
+        )
+        count = length(misses)
+        entries[f"nearest misses ({count})"] = axes.scatter(across[:count], up[:count], color=COLOURS[1], zorder=3)
+        entries[f"infeasible ({infeasible.count})"] = axes.scatter(across[count:], up[count:], s=6, color=INFEASIBLE)
+    axes.set_xlabel(axis_label(x, record.units))
+    axes.set_ylabel(axis_label(y, record.units))
+    return entries
+
+
+def _parallel(axes: Axes, result: StoredResult) -> dict[str, Artist]:
+    record, names = result.record, list(result.record.deciding)
+    front = sample_front(result, _MOST_LINES)
+    values = np.column_stack([front.columns[name] for name in names]).astype(float)
+    maximised = np.array([sense == "max" for sense in record.deciding.values()])
+    low, high = values.min(axis=0), values.max(axis=0)
+    worst, best = np.where(maximised, low, high), np.where(maximised, high, low)
+    heights = np.divide(values - worst, best - worst, out=np.full_like(values, 0.5), where=high > low)
+    steps = np.arange(len(names))
+    lines = LineCollection([np.column_stack([steps, row]) for row in heights], cmap="viridis", linewidths=0.8)
+    lines.set(array=heights[:, 0], alpha=0.6)
+    axes.add_collection(lines)
+    for step in range(len(names)):
+        axes.plot([step, step], [0, 1], color=MUTED, linewidth=1)
+        axes.text(step, 1.02, format_value(float(best[step]), digits=4), ha="center", va="bottom", fontsize=9)
+        axes.text(step, -0.02, format_value(float(worst[step]), digits=4), ha="center", va="top", fontsize=9)
+    axes.set_xticks(steps, [axis_label(name, record.units, 20) for name in names])
+    axes.set_yticks([0, 1], ["worst", "best"])
+    axes.set(xlim=(-0.3, len(names) - 0.7), ylim=(-0.08, 1.1), frame_on=False)
+    axes.tick_params(length=0)
+    axes.grid(False)
+    axes.figure.set(figwidth=min(max(8, 1.6 * len(names)), 40))
+    return {f"front ({front.count}), a line a design": Line2D([], [], color="#21918c")}
+
+
+def _cloud(axes: Axes, sample: Sample, names: Sequence[str], label: str, colour: str) -> dict[str, Artist]:
+    if not len(sample):
+        return {}
+    x, y = (_numbers(sample.columns, name) for name in names[:2])
+    dots = axes.scatter(x, y, s=7 if len(sample) > 300 else 16, color=colour, linewidths=0, rasterized=len(x) > 1000)
+    return {f"{label} ({sample.count})": dots}
+
+
+def _numbers(columns: Columns, name: str) -> Array:
+    return np.asarray(columns.get(name, np.full(length(columns), np.nan)), float)
+
+
+def _objective_label(name: str, record: Record) -> str:
+    aim = {"max": ", more is better", "min": ", less is better"}.get(record.deciding.get(name, ""), "")
+    return axis_label(name, record.units) + aim
