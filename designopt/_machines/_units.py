@@ -6,4 +6,5 @@ MM = 1e-3
 MPA = 1e6
 N_PER_MM = 1e3
 PERCENT = 1e-2
+MRAD = 1e-3
 RPM = math.pi / 30

@@ -1,10 +1,14 @@
 """A shake table on standing leaf springs."""
 
+from designopt._machines._leaf_chart import selection_chart
+from designopt._machines._leaf_datasheet import leaf_datasheet
 from designopt._machines._table import Table
+from designopt._machines._table_drawings import envelope_drawing
 from designopt._machines._units import MM, MPA, N_PER_MM, PERCENT
 from designopt._modeling.design import declared, gives, takes
+from designopt._modeling.drawing import Drawing, LimitSettings
 from designopt._modeling.model import Check, Model
-from designopt._types import Array, Columns
+from designopt._types import Array, Columns, Values
 from designopt.models import leaf_spring as physics
 from designopt.models.shake_table import natural_frequency, peak_acceleration
 
@@ -28,6 +32,7 @@ class LeafSpring(Table):
     cross_motion: Array = gives("%", "How far the table sinks at full stroke, over the amplitude.")
     stress_amplitude: Array = gives("MPa", "Half the stress range at a leaf's clamps.")
     mean_stress: Array = gives("MPa", "Mean stress at a leaf's clamps.")
+    leaf_compression: Array = gives("N", "Largest compression of a leaf, from the weight and the tipping payload.")
     buckling_safety: Array = gives("", "Buckling load of a leaf over its largest compression.")
     leaf_frequency: Array = gives("Hz", "Lowest natural frequency of a leaf, with both ends held.")
     table_frequency: Array = gives("Hz", "Natural frequency of the loaded table on its leaves.")
@@ -56,10 +61,15 @@ def leaf_spring(**inputs: Array) -> Columns:
         "cross_motion": physics.cross_motion(amplitude, length) / PERCENT,
         "stress_amplitude": stress_amplitude / MPA,
         "mean_stress": mean_stress / MPA,
+        "leaf_compression": -loads[1],
         "buckling_safety": physics.buckling_load(*leaf) / -loads[1],
         "leaf_frequency": physics.leaf_frequency(thickness, length, modulus, table.density),
         "table_frequency": natural_frequency(stiffness, mass),
     }
+
+
+def selection_drawing(values: Values, limits: LimitSettings) -> Drawing:
+    return selection_chart(leaf_spring, {name: values[name] for name in MODEL.inputs}, limits)
 
 
 MODEL = Model(
@@ -74,6 +84,8 @@ MODEL = Model(
             lambda buckling_safety: buckling_safety > 1,
         ),
     ),
+    drawings=(selection_drawing, envelope_drawing),
+    datasheet=leaf_datasheet,
     caveats=(
         "Stresses are nominal beam stresses: the fatigue limit must allow for notches and fretting at the clamps.",
         "Stress, buckling and leaf frequency assume rigid clamps; `clamping` scales only the stiffness. "

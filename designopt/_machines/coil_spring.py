@@ -1,0 +1,46 @@
+"""A compression spring that works between two lengths."""
+
+import math
+from typing import Any
+
+from designopt._machines._coil import CAVEATS, CHECKS, Coil, as_made, at_work
+from designopt._machines._coil_aliases import ALIASES
+from designopt._machines._coil_datasheet import coil_datasheet
+from designopt._modeling.design import declared, gives, takes
+from designopt._modeling.model import Check, Model
+from designopt._types import Array, Columns
+
+
+class CoilSpring(Coil):
+    spring_deflection: Array = takes("mm", "Working stroke beyond the preload.", at_least=0)
+    working_frequency: Array = takes("Hz", "Strokes a second; needed only for `surge_ratio`.", optional=True, above=0)
+
+    surge_ratio: Array = gives("", "Surge frequency over `working_frequency`; missing without one.", optional=True)
+
+
+def coil_spring(**inputs: Any) -> Columns:
+    made = as_made(inputs)
+    return made | at_work(inputs | made, inputs["spring_deflection"], inputs.get("working_frequency", math.nan))
+
+
+MODEL = Model(
+    "coil-spring",
+    coil_spring,
+    *declared(CoilSpring),
+    description="A cold-coiled compression spring with closed ends, working from a preload through a stroke.",
+    design=CoilSpring,
+    checks=(
+        *CHECKS,
+        Check(
+            "preload and spring_deflection are both zero, so the spring carries no load and has no safety factor",
+            lambda preload, spring_deflection: preload + spring_deflection > 0,
+        ),
+    ),
+    datasheet=coil_datasheet,
+    caveats=(
+        "Stresses are those of slow motion. That needs a `surge_ratio` of the customary 15 to 20; "
+        "below it, waves along the spring add stress that is not computed.",
+        *CAVEATS,
+    ),
+    aliases=ALIASES,
+)

@@ -1,0 +1,54 @@
+"""What a shake table reaches at one frequency, on springs or on rollers."""
+
+import math
+
+import numpy as np
+
+from designopt._machines._table import Table
+from designopt._machines._table_drawings import envelope_drawing
+from designopt._machines._units import MM, N_PER_MM
+from designopt._modeling.design import declared, gives, takes
+from designopt._modeling.model import Model
+from designopt._types import Array, Columns
+from designopt.models.shake_table import natural_frequency
+
+
+class ShakeTable(Table):
+    stiffness: Array = takes("N/mm", "Sideways stiffness of the table; 0 on rollers.", default=0.0, at_least=0)
+    frequency: Array = takes("Hz", "Frequency of the test.", above=0)
+
+    max_amplitude: Array = gives("mm", "Largest amplitude at this frequency.")
+    max_speed: Array = gives("m/s", "Speed amplitude that goes with it.")
+    max_acceleration: Array = gives("m/s^2", "Largest acceleration at this frequency.")
+    drive_force: Array = gives("N", "Force amplitude that the actuator needs for it.")
+    table_frequency: Array = gives("Hz", "Natural frequency of the loaded table; 0 on rollers.")
+
+
+def shake_table(**inputs: Array) -> Columns:
+    table = ShakeTable({"stiffness": np.zeros(()), **inputs})
+    mass, stiffness = table.payload_mass + table.table_mass, table.stiffness * N_PER_MM
+    omega = 2 * math.pi * table.frequency
+    acceleration = table.acceleration_at(table.frequency)
+    amplitude = acceleration / omega**2
+    return {
+        "max_amplitude": amplitude / MM,
+        "max_speed": acceleration / omega,
+        "max_acceleration": acceleration,
+        "drive_force": np.abs(mass * acceleration - stiffness * amplitude),
+        "table_frequency": natural_frequency(stiffness, mass),
+    }
+
+
+MODEL = Model(
+    "shake-table",
+    shake_table,
+    *declared(ShakeTable),
+    description="The envelope of a hydraulic shake table, on springs or on rollers, at one frequency.",
+    design=ShakeTable,
+    drawings=(envelope_drawing,),
+    caveats=(
+        "The table and the payload are rigid, and the motion is sinusoidal, without damping or friction.",
+        "The actuator gives its full force and speed at once and at any frequency; "
+        "the servo valve and the oil column lower both at high frequencies.",
+    ),
+)
