@@ -146,7 +146,7 @@ def from_pint(symbol: str) -> Scale | None:
     except (pint.PintError, ArithmeticError, AttributeError, TypeError, ValueError):
         return None
     scale = Scale(Fraction(str(factor)))
-    for root_name, power in pint.util.to_units_container(root).items():
+    for root_name, power in registry.Quantity(1, root).unit_items():
         if power != int(power):
             return None
         scale *= {"gram": SYMBOLS["g"], "radian": _RADIAN}.get(root_name, base(root_name)) ** int(power)
