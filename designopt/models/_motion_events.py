@@ -1,0 +1,185 @@
+"""Follows the hammer from event to event, and keeps the books. Units are those of `_motion_laws`."""
+
+import math
+from typing import NamedTuple
+
+from designopt._types import Array
+from designopt.models._jit import helper, kernel
+from designopt.models._motion_laws import (
+    COSINE,
+    CROSSHEAD_SPEED,
+    DAMPER_SPEED,
+    DEFLECTION,
+    DEFLECTION_SPEED,
+    HEIGHT,
+    HOUSING_FORCE,
+    LIFT,
+    LIFT_SPEED,
+    SINE,
+    SPEED,
+    SPRING_FORCE,
+    STATES,
+    Contacts,
+    Machine,
+    expand,
+    fastest_rate,
+    find_contacts,
+    force_slack,
+    next_event,
+)
+from designopt.models._motion_series import LONGEST_STEP, degree_for, peak, product_integral, value
+
+FAINTEST_STRIKE = 1e-3
+"""A slower impact is not listed as a strike: the count of ever smaller bounces would be that of the cut-off."""
+SLOWEST_BOUNCE = 1e-7
+SMALLEST_RATTLE = 1e-7
+FASTEST_RATTLE_CUT = 1e-2
+
+# Columns of a stage: a run-up, a turn at full speed, or a run-down.
+START_TIME, DURATION, START_ANGLE, START_SPEED, ACCELERATION = range(5)
+# Columns of a stage's ledger.
+WORK, STRUCK, DAMPED, LANDED, CUT_OFF, TIME_ON_TOOL, TIME_LOCKED, CROSSINGS, LIFT_OFF_TIME = range(9)
+END_HEIGHT, TOP_HEIGHT, TOP_LIFT, TOP_DEFLECTION, TOP_FORCE = range(9, 14)
+LEDGER_COLUMNS = 14
+HISTORY_ROWS = (HEIGHT, SPEED, LIFT, DEFLECTION, HOUSING_FORCE)
+
+
+class Books(NamedTuple):
+    """What `follow` fills in. A strike is its time and speed; a line of history has the `HISTORY_ROWS`."""
+
+    ledger: Array
+    strikes: Array
+    history_times: Array
+    history: Array
+
+
+@kernel
+def follow(series: Array, machine: Machine, stages: Array, books: Books, budget: int) -> tuple[int, int]:
+    """Run the stages from the state in `series`, for at most `budget` steps. Gives the stages done and the strikes."""
+    strikes = samples = stalls = 0
+    last_span = earlier_span = math.inf
+    for stage in range(len(stages)):
+        entry, acceleration, clock = books.ledger[stage], stages[stage, ACCELERATION], 0.0
+        while clock < stages[stage, DURATION]:
+            budget -= 1
+            if budget < 0 or strikes == len(books.strikes):
+                return stage, strikes
+            speed = stages[stage, START_SPEED] + acceleration * clock
+            angle = stages[stage, START_ANGLE] + (stages[stage, START_SPEED] + speed) / 2 * clock
+            series[SINE, 0], series[COSINE, 0] = math.sin(angle), math.cos(angle)
+            _align(series, machine, speed * series[COSINE, 0])
+            slack = force_slack(machine, series[DEFLECTION, 0], acceleration)
+            crosshead = acceleration * series[COSINE, 0] - speed * speed * series[SINE, 0]
+            contacts = find_contacts(series, machine, crosshead, slack)
+
+            # Among quick events a short series is enough, and cheaper.
+            rate, left = fastest_rate(machine, contacts, acceleration), stages[stage, DURATION] - clock
+            span = min(left, LONGEST_STEP / rate, max(8.0 * max(last_span, earlier_span), 1e-9 / rate))
+            degree = degree_for(rate * span)
+            expand(series, degree, machine, contacts, speed, acceleration)
+            if stalls < 8:
+                span, event = next_event(series, degree, machine, contacts, slack, span)
+            else:
+                # Contacts that all balance to rounding keep each other from moving on: a tiny step decides them.
+                span, event = min(left, 1e-9 / rate), -1
+            stalls = stalls + 1 if span == 0.0 else 0
+            last_span, earlier_span = span, last_span
+
+            now = stages[stage, START_TIME] + clock
+            while samples < len(books.history_times) and books.history_times[samples] <= now + span:
+                for column, row in enumerate(HISTORY_ROWS):
+                    books.history[samples, column] = value(series, row, degree, books.history_times[samples] - now)
+                samples += 1
+            if contacts.lifted and series[LIFT, 0] == 0.0 and math.isnan(entry[LIFT_OFF_TIME]):
+                entry[LIFT_OFF_TIME] = now
+            _account(series, degree, machine, contacts, span, entry)
+            for row in range(STATES):
+                series[row, 0] = value(series, row, degree + 1, span)
+            clock = stages[stage, DURATION] if span == left else clock + span
+
+            if event in (HEIGHT, LIFT, DEFLECTION):
+                series[event, 0] = 0.0
+            if event == DEFLECTION:
+                entry[CROSSINGS] += 1.0
+                _end_rattle(series, machine, contacts, value(series, CROSSHEAD_SPEED, degree, span), entry)
+            impact = _collide(series, machine, entry)
+            if impact >= FAINTEST_STRIKE:
+                books.strikes[strikes, 0], books.strikes[strikes, 1] = now + span, impact
+                strikes += 1
+        entry[END_HEIGHT] = series[HEIGHT, 0]
+    return len(stages), strikes
+
+
+@helper
+def _align(series: Array, machine: Machine, crosshead_speed: float) -> None:
+    """Keep s = x - X - y against the drift of rounding, without disturbing a height or a deflection that is tiny."""
+    neutral = machine.gap + series[LIFT, 0] + series[SINE, 0]
+    neutral_speed = series[LIFT_SPEED, 0] + crosshead_speed
+    if abs(series[DEFLECTION, 0]) > 1e-6:
+        series[DEFLECTION, 0] = series[HEIGHT, 0] - neutral
+        series[DEFLECTION_SPEED, 0] = series[SPEED, 0] - neutral_speed
+    elif series[HEIGHT, 0] > 1e-6:
+        series[HEIGHT, 0] = series[DEFLECTION, 0] + neutral
+        series[SPEED, 0] = series[DEFLECTION_SPEED, 0] + neutral_speed
+
+
+@helper
+def _account(series: Array, degree: int, machine: Machine, contacts: Contacts, span: float, entry: Array) -> None:
+    entry[WORK] -= product_integral(series, SPRING_FORCE, CROSSHEAD_SPEED, degree, span)
+    if machine.damping > 0.0:
+        entry[DAMPED] += machine.damping * product_integral(series, DAMPER_SPEED, DAMPER_SPEED, degree, span)
+    if contacts.on_tool:
+        entry[TIME_ON_TOOL] += span
+    if contacts.side == 0.0:
+        entry[TIME_LOCKED] += span
+    for row, sign, column in (
+        (HEIGHT, 1.0, TOP_HEIGHT),
+        (DEFLECTION, 1.0, TOP_DEFLECTION),
+        (DEFLECTION, -1.0, TOP_DEFLECTION),
+        (HOUSING_FORCE, 1.0, TOP_FORCE),
+        (LIFT, 1.0, TOP_LIFT),
+    ):
+        if row != LIFT or contacts.lifted:
+            entry[column] = peak(series, row, degree, sign, span, entry[column])
+
+
+@helper
+def _end_rattle(series: Array, machine: Machine, contacts: Contacts, crosshead_speed: float, entry: Array) -> None:
+    """A rattle only grows faster as it fades. Once it is too small to matter, one plastic blow ends it."""
+    ram = 0.0 if contacts.on_tool else 1.0
+    housing = machine.mass_ratio if contacts.lifted else 0.0
+    speed = series[DEFLECTION_SPEED, 0]
+    if ram + housing == 0.0 or abs(speed) > FASTEST_RATTLE_CUT:
+        return
+    impulse = speed / (ram + housing)
+    if impulse * speed / 2 < SMALLEST_RATTLE * machine.preload_force:
+        series[SPEED, 0] -= ram * impulse
+        series[LIFT_SPEED, 0] += housing * impulse
+        series[DEFLECTION_SPEED, 0] = 0.0
+        entry[WORK] -= impulse * crosshead_speed
+        entry[CUT_OFF] += impulse * speed / 2
+
+
+@helper
+def _collide(series: Array, machine: Machine, entry: Array) -> float:
+    """Land the housing and strike the tool, where they have arrived. Gives the ram's impact speed, or 0."""
+    if series[LIFT, 0] <= 0.0:
+        series[LIFT, 0] = 0.0
+        if series[LIFT_SPEED, 0] < 0.0:
+            entry[LANDED] += series[LIFT_SPEED, 0] ** 2 / (2 * machine.mass_ratio)
+            series[DEFLECTION_SPEED, 0] += series[LIFT_SPEED, 0]
+            series[LIFT_SPEED, 0] = 0.0
+    if series[HEIGHT, 0] > 0.0:
+        return 0.0
+    series[HEIGHT, 0] = 0.0
+    impact: float = -series[SPEED, 0]
+    if impact <= 0.0:
+        return 0.0
+    rebound = machine.restitution * impact
+    entry[STRUCK] += (impact**2 - rebound**2) / 2
+    if rebound < SLOWEST_BOUNCE:
+        entry[CUT_OFF] += rebound**2 / 2
+        rebound = 0.0
+    series[SPEED, 0] = rebound
+    series[DEFLECTION_SPEED, 0] += impact + rebound
+    return impact
