@@ -119,12 +119,18 @@ def _has_travel(free_length: Array, wire_diameter: Array, active_coils: Array, e
     return free_length > _solid_length(wire_diameter, active_coils, ends)
 
 
+def _stays_open(shortest_length: Array, solid_length: Array) -> Mask:
+    # A stroke that is missing has another reason.
+    return ~(shortest_length < solid_length)
+
+
 _RANGES = ", ".join(f"{name} {entry.thinnest:g}–{entry.fits[-1].thickest:g}" for name, entry in TABLE.items())
 
 CHECKS = (
     Check(f"the material has no strength value at this wire diameter (only for {_RANGES} mm)", _has_strength),
     Check("the mean coil diameter is not above the wire diameter, so the spring cannot be coiled", _can_be_coiled),
     Check("the free length is not above the solid length, so the spring cannot be compressed", _has_travel),
+    Check("the coils touch before the end of the stroke, so the spring cannot work through it", _stays_open),
 )
 
 CAVEATS = (

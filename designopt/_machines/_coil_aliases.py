@@ -1,29 +1,24 @@
-"""How catalogues spell wire materials and spring ends."""
+"""How catalogues spell wire materials and spring ends. The reader ignores case, spaces and hyphens."""
 
 _MATERIALS = {
-    "music-wire": ("music wire", "ASTM A228", "A228"),
-    "oil-tempered": ("oil tempered", "ASTM A229", "A229"),
+    "music-wire": ("ASTM A228", "A228"),
+    "oil-tempered": ("ASTM A229", "A229"),
     # EN 10270-1 covers several grades. All from SM up are stronger than hard-drawn wire, but need not reach music wire.
     "hard-drawn": (
-        "hard drawn",
         "ASTM A227",
         "A227",
-        *(
-            standard + grade
-            for standard in ("EN 10270-1", "DIN EN 10270-1")
-            for grade in ("", *(joint + name for joint in " -" for name in ("SM", "DM", "SH", "DH")))
-        ),
+        *(f"{body} 10270-1{grade}" for body in ("EN", "DIN EN") for grade in ("", " SM", " DM", " SH", " DH")),
     ),
-    "chrome-vanadium": ("chrome vanadium", "ASTM A232", "A232"),
-    "chrome-silicon": ("chrome silicon", "ASTM A401", "A401"),
+    "chrome-vanadium": ("ASTM A232", "A232"),
+    "chrome-silicon": ("ASTM A401", "A401"),
     "stainless-302": (
-        "stainless 302",
         "302 stainless",
         "AISI 302",
         "ASTM A313 302",
         "1.4310",
         "X10CrNi18-8",
-        *(f"{standard}{joint}1.4310" for standard in ("EN 10270-3", "DIN EN 10270-3") for joint in " -"),
+        "EN 10270-3-1.4310",
+        "DIN EN 10270-3-1.4310",
     ),
 }
 
@@ -68,6 +63,11 @@ _ENDS = {
 }
 
 ALIASES = {
-    name: {spelling: choice for choice, spellings in table.items() for spelling in spellings}
+    name: {
+        written: choice
+        for choice, spellings in table.items()
+        for spelling in spellings
+        for written in (spelling, spelling.replace("é", "e"))
+    }
     for name, table in {"material": _MATERIALS, "ends": _ENDS}.items()
 }
