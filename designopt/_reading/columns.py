@@ -11,7 +11,6 @@ import numpy as np
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Stored, is_missing, text_of
-from designopt._reading.formulas import unguarded
 from designopt._reading.marks import cell_numeral
 from designopt._reading.units import Conversion, conversion
 from designopt._reading.words import shown
@@ -64,7 +63,7 @@ def number_and_unit(cell: Cell, decide: Decide, row: int) -> tuple[Fraction, str
         return Fraction(cell.number), cell.unit
     if is_missing(cell):
         raise InputError(BLANK)
-    numeral = cell_numeral(unguarded(cell.strip()).removeprefix("'"))
+    numeral = cell_numeral(cell.strip().removeprefix("'"))
     mark = decide(numeral.doubtful_mark) if numeral.doubtful_mark else "."
     if mark is None:
         raise AmbiguousCell(row, numeral.ambiguity())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from designopt._errors import InputError
 from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from designopt._reading.cells import Grid, check_size
+from designopt._reading.formulas import unguarded
 from designopt._reading.headers import SEARCHED_ROWS, Names, filled, find_header, is_number
 from designopt._reading.layout import Row, to_grid
 
@@ -17,6 +18,10 @@ from designopt._reading.layout import Row, to_grid
 _DELIMITERS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
 _SAMPLE = 500_000
+
+
+class _BadQuotes(InputError):
+    pass
 
 
 class _Guess(NamedTuple):
@@ -42,7 +47,10 @@ def read_delimited(text: str, source: str, names: Names) -> Grid:
     check_size(source, 1, best.width)
     if best.delimiter != " " and text.count(best.delimiter) > MAX_TABLE_CELLS:
         check_size(source, text.count(best.delimiter) // MAX_TABLE_COLUMNS + 1, MAX_TABLE_COLUMNS)
-    if '" ' in text and best.delimiter != " ":
+    try:
+        return to_grid(_rows(text, source, best), source, best.delimiter)
+    except _BadQuotes:
+        # Columns that were aligned by hand have spaces after the closing quote.
         text = re.sub(f'" +(?=[{best.delimiter}\n]|$)', '"', text)
     return to_grid(_rows(text, source, best), source, best.delimiter)
 
@@ -80,13 +88,14 @@ def _rows(text: str, source: str, guess: _Guess) -> Iterator[Row]:
     lines = itertools.islice(io.StringIO(text), guess.header_line - 1, None)
     reader = csv.reader(lines, delimiter=guess.delimiter, skipinitialspace=True, strict=True)
     line = guess.header_line
+    has_guards = "'" in text or '="' in text
     try:
         for row in reader:
             if row and (row[0].strip() or "".join(row).strip()):
-                yield line, row
+                yield line, list(map(unguarded, row)) if has_guards else row
             line = guess.header_line + reader.line_num
     except csv.Error as error:
-        raise InputError(
+        raise _BadQuotes(
             f"{source}, line {line}: a cell is very long or its quotes do not pair up ({error}). "
             'Close the quote, and write a quote inside a quoted cell as "".'
         ) from None

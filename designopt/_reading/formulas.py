@@ -2,7 +2,7 @@
 
 import re
 
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])|'+[0-9]+$")
 _QUOTED_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -12,8 +12,8 @@ def guarded(text: str) -> str:
 
 
 def unguarded(text: str) -> str:
-    """Undo `guarded`, and the ="007" with which other programs keep leading zeros."""
+    """Undo `guarded`, and the '007 or ="007" with which other programs keep leading zeros."""
     if text.startswith("'") and _FORMULA.match(text):
         return text[1:]
-    quoted = _QUOTED_TEXT.fullmatch(text)
+    quoted = _QUOTED_TEXT.fullmatch(text) if text.startswith("=") else None
     return quoted[1] if quoted else text

@@ -8,7 +8,6 @@ import numpy as np
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Grid, check_size, text_of
-from designopt._reading.formulas import unguarded
 from designopt._reading.headers import SEARCHED_ROWS, filled, is_number, units_in
 from designopt._reading.words import shown
 
@@ -38,7 +37,7 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
     while chunk := list(itertools.islice(rows, _CHUNK)):
         kept = []
         for line, cells in chunk:
-            if cells == header or (_starts_comment(cells[0]) and (len(cells) != width or filled(cells) == 1 < width)):
+            if cells == header or (cells[0][:1] == "#" and _is_comment(cells, width)):
                 continue
             if len(cells) > width and delimiter is not None:
                 if filled(cells[width:]) or (delimiter == "," and not padded):
@@ -51,7 +50,7 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
         check_size(source, len(lines), width)
         for column, part in zip(columns, zip(*kept, strict=False), strict=False):
             column.extend(part)
-    headers = [unguarded(text_of(cell)) for cell in header]
+    headers = [text_of(cell) for cell in header]
     used = [at for at in range(width) if headers[at].strip() or filled(columns[at])]
     kept_columns: list[Cells] = [columns[at] for at in used]
     return Grid(
@@ -64,8 +63,10 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
     )
 
 
-def _starts_comment(cell: Cell) -> bool:
-    return cell[:1] == "#" and cell[1:2] in (" ", "#")
+def _is_comment(cells: Sequence[Cell], width: int) -> bool:
+    """A part may be called "# 12", and its row is then as long as the others and holds numbers."""
+    data = len(cells) == width and any(text_of(cell).strip()[:1].isdigit() for cell in cells)
+    return cells[0][1:2] in ("", " ", "#") and not data
 
 
 def _slipped(short: dict[int, int], last_column: list[Cell], width: int) -> dict[int, str]:

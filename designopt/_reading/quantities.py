@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -82,7 +81,7 @@ def _read_number(raw: str | float, quantity: Quantity, difference: bool) -> floa
 
 
 def _read_anything(raw: str | float, quantity: Quantity, difference: bool) -> Value:
-    flags: Mapping[str, bool] = {"true": True, "false": False}
+    flags = {"true": True, "false": False}
     text = plain(str(raw))
     if text.lower() in flags:
         return flags[text.lower()]
@@ -94,4 +93,4 @@ def _read_anything(raw: str | float, quantity: Quantity, difference: bool) -> Va
         if numeral.unit not in ("", "%") or re.match("0[0-9]", text):
             return raw.strip()
     value = _read_number(raw, quantity, difference)
-    return int(value) if re.fullmatch("[+-]?[0-9]+", text) and abs(value) < MAX_EXACT_INTEGER else value
+    return int(text) if re.fullmatch("[+-]?[0-9]+", text) and abs(value) < 2**63 else value

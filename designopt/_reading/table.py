@@ -13,7 +13,6 @@ from designopt._errors import InputError
 from designopt._modeling.quantity import Quantity
 from designopt._reading.cells import Cell, Grid, Stored, is_missing, text_of
 from designopt._reading.columns import BLANK, AmbiguousCell, Numbers, number_and_unit, read_numbers
-from designopt._reading.formulas import unguarded
 from designopt._reading.headers import Names, split_header
 from designopt._reading.marks import DecimalMarks, is_identifier
 from designopt._reading.quantities import MAX_EXACT_INTEGER, impossible
@@ -118,9 +117,10 @@ class Table:
         numbers.values[list(self._grid.damaged)] = math.nan
         return numbers.values, unit
 
-    def texts(self, index: int) -> Column:
-        cells = self._cells(index)
-        return np.array([unguarded(text_of(cell).strip()) for cell in cells], object)
+    def texts(self, index: int, rows: int | None = None) -> Column:
+        """The cells as text, all of them or the first `rows`."""
+        cells = self._cells(index)[:rows]
+        return np.array([text_of(cell).strip() for cell in cells], object)
 
     def agreed_unit(self, index: int, stated: str | None) -> str | None:
         """The unit of a column's bare cells. One that is stated elsewhere must not contradict the header."""
@@ -167,7 +167,7 @@ class Table:
         words: dict[Cell, str | bool] = {}
         problems: dict[Cell, str] = {}
         for cell in dict.fromkeys(cells):
-            text = unguarded(text_of(cell).strip())
+            text = text_of(cell).strip()
             words[cell] = False if quantity.kind == "bool" else text
             try:
                 if isinstance(cell, Stored) and cell.problem:

@@ -12,12 +12,13 @@ from designopt._errors import InputError
 from designopt._modeling.model import Model
 from designopt._modeling.quantity import Quantity
 from designopt._reading.tables import BLANK, ReadColumn, Table, read_table
-from designopt._reading.words import read_choice, shown
+from designopt._reading.words import folded, read_choice, shown
 from designopt._study.catalog_entries import Source, locate, locate_by_name, near_miss, read_entries
 from designopt._study.catalog_extras import is_taken, read_extras
 from designopt._types import Columns, Indices, Mask, Value
 
 _EXAMPLE_LINES = 3
+_SAMPLED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def _sort_sources(
     sources: Mapping[str, Source], model: Model, fixed: Mapping[str, Value]
 ) -> tuple[dict[str, Source], dict[str, Source]]:
     """Those that give an input, and those that rename a travelling column."""
-    inputs, named = {}, {}
+    inputs: dict[str, Source] = {}
+    named: dict[str, Source] = {}
     for name, source in sources.items():
         if name in fixed:
             raise InputError(f"[catalog] {name} is also fixed. Remove one, or limit {name} in [constraints].")
@@ -156,6 +158,8 @@ def _usable_rows(
             if _quantity(name, model).choices and problem != BLANK:
                 word = shown(column.values[bad[0]])
                 problem += f' To map it: {name} = {{ column = "...", values = {{ {word} = "..." }} }}.'
+            elif problem == BLANK and name in model.outputs:
+                problem += f" Without this column, the model computes {name} for every row."
             reject(bad, f"{name}, column {shown(rows.headers[inputs[name].index])}: {problem}")
     for check in model.checks:
         if set(check.names) <= {*columns, *fixed} and not set(check.names) <= set(fixed) and usable.any():
@@ -204,8 +208,15 @@ def _ignored(
     ]
     open_inputs = [name for name in model.inputs if name not in inputs and name not in fixed]
     for index in sorted(set(range(len(rows.headers))) - _indices({**by_name, **inputs, **named})):
-        if meant := near_miss(rows.name(index), open_inputs):
+        words = set(rows.texts(index, _SAMPLED_ROWS)) - {""}
+        alike = (name for name in open_inputs if _are_choices(words, name, model))
+        if meant := near_miss(rows.name(index), open_inputs) or next(alike, None):
             notes.append(
                 f"The column {shown(rows.headers[index])} gives no input. If it is {meant}, say so in [catalog]."
             )
     return notes
+
+
+def _are_choices(words: set[str], name: str, model: Model) -> bool:
+    known = {folded(word) for word in (*model.inputs[name].choices, *model.aliases.get(name, ()))}
+    return bool(words) and all(folded(word) in known for word in words)

@@ -1,0 +1,116 @@
+import math
+from fractions import Fraction
+
+import pytest
+
+from designopt._errors import InputError
+from designopt._modeling.quantity import Quantity
+from designopt._reading.quantities import read_value, split_quantity
+
+SAME = {
+    (18.5, "mm"): ["18,5 mm", "1.85cm", " 18.5\u00a0MM ", "+0.0185 m", "1,85E+01 mm", "1.85 × 10⁻² m", "18 1/2 mm"],
+    (-3.0, "mm"): ["−3 mm", "–3 mm", "- 3 mm", "-3. mm", "-,3 cm"],
+    (19.05, "mm"): ["3/4 in", '3/4"', "¾″", ".75 inch", "750 mil"],
+    (38.1, "mm"): ["1 1/2 in", "1-1/2 in", "1½ in"],
+    (1500.0, "mm"): ["1 500 mm", "1'500 mm", "1_500 mm", "1.500,0 mm", "1,500.0 mm", "1.500 m"],
+    (1200.0, "rpm"): [
+        *("1 200 min⁻¹", "1200 RPM", "1200 U/min", "20 Hz", "1200 1/min", "1200/min", "1200 min-1"),
+        *("1 200 1/min", "1200 min^-1", "20 rev/s", "1200 tr/min", "1200 rev per min"),
+    ],
+    (1.0, "Hz"): ["60 rpm", "60 1/min", "1 1/s"],
+    (137.2931, "MPa"): ["14 kp/mm²", "14 kp/mm2", "14 kp / mm^2", "1400 kgf/cm**2", "137,2931 N/mm²", "137.2931 Mpa"],
+    (15690.64, "N"): ["1,6 Mp", "1600 kp", "15,69064 kN"],
+    (0.444, "kg"): ["0,444 kg", "444 g", "0.444 Kg"],
+    (5.0, "J"): ["5 Nm", "5 N·m", "5000 Nmm", "5 kg m²/s²", "5 (N m)"],
+    (7850.0, "kg/m^3"): ["7,85 g/cm³", "7.85 kg/dm3"],
+    (3.0, "1/s"): ["3 1/s", "3/s", "3 s⁻¹", "180 1/min"],
+    (19.6133, "m/s^2"): ["2 g"],
+    (20.0, "°C"): ["68 °F", "293.15 K", "20 degC"],
+    (0.2, ""): ["20 %", "0,2", 0.2, "1/5"],
+    (1.0, "%"): ["1%", "10 mm/m"],
+    (1200000.0, ""): ["1,200,000", "1.200.000", "12,00,000"],
+    (2.5, "EUR"): ["2,50 €", "2.5 EUR"],
+    (2000.0, "widgets/kg"): ["2000 widgets/kg", "2 widgets/g"],
+}
+
+
+@pytest.mark.parametrize(("text", "value", "unit"), [(text, *key) for key, texts in SAME.items() for text in texts])
+def test_every_spelling_is_exact(text, value, unit):
+    assert read_value(text, Quantity(unit)) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [("25 lbf/in", "N/mm", 4.378171), ("30 ksi", "MPa", 206.8427), ("98.2 rad/s", "rpm", 98.2 * 30 / math.pi)],
+)
+def test_handbook_factors(text, unit, value):
+    assert read_value(text, Quantity(unit)) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("raw", "unit", "message"),
+    [
+        ("1,200 rpm", "rpm", "ambiguous.*Write 1200 rpm or 1.2 rpm"),
+        ("1.200 U/min", "rpm", "ambiguous"),
+        ("210.000 N/mm²", "MPa", "ambiguous.*210000 N/mm"),
+        ("20 1/s", "rpm", "ambiguous"),
+        ("12001/min", "rpm", "ambiguous"),
+        ("3 Hz", "1/s", "ambiguous"),
+        ("5 Mm", "mm", "ambiguous"),
+        ("5 mPa", "MPa", "thousandth"),
+        ("30 kg", "N", "mass is not a force"),
+        ("25 lb/in", "N/mm", "lbf"),
+        ("14 Mp", "MPa", "does not convert"),
+        ("5 Nm", "mm", "does not convert"),
+        ("5 mm", "", "pure number"),
+        ("5 mmm2x", "mm", "unknown"),
+        (18.5, "mm", 'no unit.*"18.5 mm"'),
+        ("1", "%", "no unit"),
+        ("mm", "mm", "not a number"),
+        ("± 1 mm", "mm", "tolerance"),
+        ("1 mm**9**9**9", "mm", "not a unit"),
+        ("1 ((mm^9)^9)^9", "mm", "not a unit"),
+        ("1 " + "m/" * 40 + "m", "mm", "limit"),
+        ("1" * 5000, "", "limit"),
+        ("1e308 km", "mm", "too large"),
+        ("1e-399 mm", "mm", "too small"),
+        ("1e999999999", "", "too large"),
+        *((text, "mm", "not") for text in ("1 50 mm", "1.2.3 mm", "1,5,0 mm", "3-4 mm", "1/0 in", "10² mm", "nan mm")),
+        *((text, "mm", "not") for text in ("5 ft 3 in", "2 x 3 mm", "1.5/2 in", "1 200/3 mm", "18,5 ± 0,5 mm", "")),
+        *((raw, "", "not") for raw in (math.inf, math.nan, True, [1], None)),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_refusals(raw, unit, message):
+    with pytest.raises(InputError, match=message):
+        read_value(raw, Quantity(unit))
+
+
+def test_a_difference_has_no_bounds_and_no_offset():
+    assert read_value("±9 °F", Quantity("°C", above=100), difference=True) == 5
+    assert read_value("+/- 0,5 mm", Quantity("mm"), difference=True) == 0.5
+    assert split_quantity("± 2,5 %") == (Fraction(5, 2), "%")
+
+
+@pytest.mark.parametrize(
+    ("raw", "kind", "value"),
+    [
+        *(("6,0", "integer", 6), (6, "real", 6.0), ("Ja", "bool", True), (0, "bool", False), (304, "text", "304")),
+        *(("3", "any", 3), ("3,5", "any", 3.5), (3.0, "any", 3.0), ("TRUE", "any", True), ("304L", "any", "304L")),
+        *(("007", "any", "007"), (2**60 + 1, "any", 2**60 + 1)),
+    ],
+)
+def test_kinds(raw, kind, value):
+    read = read_value(raw, Quantity(kind=kind))
+    assert (read, type(read)) == (value, type(value))
+
+
+def test_choices_and_bounds():
+    material = Quantity(kind="text", choices=("music-wire", "hard-drawn"))
+    assert read_value(" Music_Wire", material) == "music-wire"
+    with pytest.raises(InputError, match="Did you mean 'hard-drawn'"):
+        read_value("hard-drwan", material)
+    with pytest.raises(InputError, match="must be above 0 mm"):
+        read_value("0 in", Quantity("mm", above=0))
+    with pytest.raises(InputError, match="whole number"):
+        read_value("2,5", Quantity(kind="integer"))

@@ -1,0 +1,128 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import designopt.studies
+from designopt._errors import InputError
+from designopt._modeling.model import Check, Model
+from designopt._modeling.quantity import Quantity
+from designopt._modeling.registry import built_in_model
+from designopt._study.catalog import read_catalog
+
+TUBE = Model(
+    "tube",
+    dict,
+    {
+        "bore": Quantity("mm", above=0),
+        "outside_diameter": Quantity("mm", above=0),
+        "ribs": Quantity(kind="integer"),
+        "material": Quantity(kind="text", choices=("steel", "brass")),
+    },
+    {"stress": Quantity("MPa")},
+    checks=(Check("there is no wall", lambda bore, outside_diameter: outside_diameter > bore),),
+    aliases={"material": {"S235": "steel"}},
+)
+VENDOR = """Tubes, spring edition
+
+;d;D;Ribs;Mat;name;Gew;stress;Price [EUR];Price [USD];feasible
+0;0,0034;0,005;2;S235;0071;1,5;9;2,50;3;x
+1;0,004;0,006;4;Ms58;0072;;9;3,10;4;x
+2;;0,006;4;S235;0073;2;9;1;1;x
+3;0,007;0,006;4;S235;0074;2;9;1;1;x
+4;0,004;0,006;4;wood;0075;2;9;1;1;x
+5;0,004;0,006;2,5;S235;0076;2;9;1;1;x
+6;;0,006;4;S235;0077;2;9;1;1;x
+"""
+ENTRIES = {
+    "bore": {"column": "d", "unit": "m"},
+    "columns": {"outside_diameter": "D [m]"},
+    "material": {"column": "Mat", "values": {"Ms58": "Brass"}},
+    "part": "name",
+    "mass": {"column": "Gew", "unit": "g"},
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(entries, text=VENDOR, fixed=None, model=TUBE, mentioned=()):
+        (tmp_path / "Röhren 1.csv").write_text(text, encoding="cp1252")
+        return read_catalog({"file": "Röhren 1.csv", **entries}, model, tmp_path, fixed or {}, mentioned)
+
+    return read
+
+
+def lists(columns):
+    return {name: column.tolist() for name, column in columns.items()}
+
+
+def test_a_vendors_table(read):
+    catalog = read(ENTRIES)
+    inputs = {"bore": [3.4, 4], "outside_diameter": [5, 6], "material": ["steel", "brass"], "ribs": [2, 4]}
+    assert (lists(catalog.inputs), catalog.lines.tolist(), len(catalog)) == (inputs, [4, 5], 2)
+    assert catalog.inputs["ribs"].dtype == np.int64
+    extras = {"part": ["0071", "0072"], "mass": [1.5, np.nan], "catalog_stress": [9, 9], "Price": [2.5, 3.1]}
+    np.testing.assert_equal(lists(catalog.extras), extras | {"Price (USD)": [3, 4], "catalog_feasible": ["x", "x"]})
+    assert (catalog.units["mass"], catalog.units["Price"]) == ("g", "EUR")
+
+
+def test_unusable_rows_are_counted_and_explained(read):
+    notes = "\n".join(read(ENTRIES).notes)
+    assert "2 of 7 rows" in notes
+    assert "2 left out (lines 6, 10): bore, column 'd': the cell is blank" in notes
+    assert "(line 7): there is no wall" in notes
+    assert "(line 8): material, column 'Mat': 'wood'" in notes
+    assert "(line 9): ribs, column 'Ribs': '2.5' is impossible" in notes
+
+
+def test_fixed_inputs_join_the_checks_and_shadow_columns(read):
+    catalog = read({}, "Bore,outside diameter\n3,9\n6,9\n", {"outside_diameter": 5.0})
+    assert lists(catalog.inputs) == {"bore": [3]}
+    assert "bore in mm" in catalog.notes[2]
+    assert "The study fixes outside_diameter" in catalog.notes[3]
+
+
+def test_columns_that_look_usable_are_pointed_out(read):
+    notes = "\n".join(read({}, "bore,Mat,outside diam,cost\n3,S235,5,1\n3,brass,5,2\n3,brass,5,ask\n").notes)
+    assert "If it is material" in notes
+    assert "If it is outside_diameter" in notes
+    assert "'cost' travels as text; line 4: 'ask'" in notes
+
+
+def test_a_column_takes_the_studys_spelling(read):
+    assert list(read({}, "bore,UNIT PRICE\n3,1\n", mentioned=["unit_price", "stress"]).extras) == ["unit_price"]
+
+
+def test_one_column_is_never_both_d_and_capital_d(read):
+    model = Model("own", dict, {"d": Quantity(kind="any"), "D": Quantity(kind="any")}, {})
+    assert list(read({}, "D,x\n3,1\n", model=model).inputs) == ["D"]
+    with pytest.raises(InputError, match="one column for both"):
+        read({"bore": "d", "outside_diameter": "D"}, "D,x\n3,1\n")
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"file": 3}, "needs the name"),
+        ({"file": "gone.csv"}, "no such file"),
+        ({"sheet": "A"}, "no sheet"),
+        ({"outside_diamter": "D"}, "Did you mean 'outside_diameter'"),
+        ({"bore": "Gewi"}, "no column 'Gewi'. Did you mean 'Gew'"),
+        ({"bore": {"colum": "d"}}, "Did you mean 'column'"),
+        ({"bore": 3}, r"belongs in \[fixed\]"),
+        ({"bore": "d [kg]"}, "bore.*does not convert"),
+        ({"stress": "Gew"}, "no input"),
+        ({"material": {"column": "Mat", "values": {"Ms58": "bras"}}}, "Did you mean 'brass'"),
+        ({"bore": "D [m]", "outside_diameter": "d [µm]"}, r"(?s)none of the 7 rows.*no wall"),
+    ],
+)
+def test_refusals(read, entries, message):
+    with pytest.raises(InputError, match=message):
+        read(entries)
+
+
+def test_the_shipped_catalogue():
+    folder = Path(designopt.studies.__file__).parent
+    catalog = read_catalog({"file": "stock-springs.csv"}, built_in_model("coil-hammer"), folder, {})
+    assert (len(catalog), catalog.extras["part"][0], catalog.units["price"]) == (60, "000412", "EUR")
+    assert catalog.notes == ("stock-springs.csv: 60 of 60 rows can be used.",)
