@@ -1,0 +1,116 @@
+// The panel of the selected design: its command, values, margins and tolerance results.
+
+function setUpDesign() {
+  on("select", drawDesign);
+  on("filtered", drawDesign);
+}
+
+function drawDesign() {
+  const design = state.selected;
+  if (!design) return;
+  const { result } = design;
+  const panel = byId("design");
+  const opened = [...panel.querySelectorAll("details[open] summary")].map((summary) => summary.textContent);
+  const folded = (title, members) =>
+    members.length > 0 &&
+    element("details", { open: opened.includes(title) ? "" : undefined }, element("summary", {}, title), valueTable(design, members));
+  const objectives = unique(result.objectives.map(({ name }) => result.fields.get(name)));
+  const role = (name) => fieldsWithRole(result, name);
+  const status = design.group === "front" && result.objectives.length === 1 ? "best" : STATUS[design.group];
+  const content = element(
+    "div",
+    {},
+    element("div", { class: "heading" }, element("h2", {}, `Trial ${design.trial}`), element("span", { class: `badge ${design.group}` }, status)),
+    results.length > 1 && element("p", {}, swatch(`background: ${result.colour}`), result.label),
+    remarks(design).map((remark) => element("p", { class: "callout" }, remark)),
+    isFeasible(design) && commandBox(`designopt pick ${result.folder} --trial ${design.trial}`),
+    titled("Objectives", result.robust ? worstTable(design) : valueTable(design, objectives)),
+    titled("Variables", valueTable(design, [...role("variable"), ...role("catalogue")])),
+    result.limits.length > 0 && titled(result.robust ? marginTitle(design) : "Margins", marginBars(design)),
+    result.tolerances.length > 0 && titled("Tolerances", toleranceFacts(design)),
+    folded("Other outputs", role("output").filter((field) => !objectives.includes(field))),
+    folded("Fixed inputs", role("fixed")),
+  );
+  panel.replaceChildren(content);
+  byId("jump").textContent = `Trial ${design.trial}: details`;
+}
+
+const titled = (title, ...content) => element("div", {}, element("h3", {}, title), ...content);
+
+function remarks(design) {
+  const [failure, corner] = ["failure", "failed_corner"].map((name) => valueOf(design, design.result.fields.get(name)));
+  const filteredOut = state.candidates.includes(design) && !state.passing.includes(design);
+  return [
+    failure && `No answer: ${failure}`,
+    corner && `Dropped at this tolerance corner: ${corner}`,
+    filteredOut && "This design does not pass your filters.",
+  ].filter(Boolean);
+}
+
+function commandBox(command) {
+  const code = element("code", { id: "command" }, command);
+  const click = async ({ target }) => {
+    getSelection().selectAllChildren(code);
+    try {
+      await navigator.clipboard.writeText(command);
+      target.textContent = "Copied";
+    } catch {
+      target.textContent = "Press Ctrl+C";
+    }
+  };
+  return element("div", { class: "command" }, code, element("button", { type: "button", click }, "Copy"));
+}
+
+/** The tooltip has every digit. */
+function valueCell(design, field) {
+  const value = valueOf(design, field);
+  return element("td", { title: value ?? undefined }, formatValue(value, field?.unit, 6));
+}
+
+const nameCell = (name, description) => element("th", { scope: "row", title: description }, breakable(name));
+const factTable = (...rows) => element("table", { class: "facts" }, ...rows);
+
+function valueTable(design, members) {
+  return factTable(members.map((field) => element("tr", {}, nameCell(field.name, field.description), valueCell(design, field))));
+}
+
+function worstTable(design) {
+  const { fields: own, objectives } = design.result;
+  const head = element("tr", {}, ["", "nominal", "worst corner"].map((title) => element("th", { scope: "col" }, title)));
+  const row = ({ name, column }) =>
+    element("tr", {}, nameCell(name), valueCell(design, own.get(name)), valueCell(design, own.get(column)));
+  return factTable(head, objectives.map(row));
+}
+
+function marginTitle(design) {
+  return isFeasible(design) ? "Margins, worst over the corners" : "Margins, as far as the corners were checked";
+}
+
+/** A margin as a share of its limit's size; null where there is none. */
+function marginShare(design, limit) {
+  const margin = valueOf(design, design.result.fields.get(limit.column));
+  return margin === null ? null : margin / limit.scale;
+}
+
+function marginBars(design) {
+  const bars = design.result.limits.map((limit) => {
+    const field = design.result.fields.get(limit.column);
+    const share = marginShare(design, limit);
+    const kind = share === null ? "absent" : share < 0 ? "broken" : share < bindingShare ? "binds" : "holds";
+    const amount = formatValue(valueOf(design, field), field?.unit, 4);
+    const text = { absent: limit.costly ? "not checked" : "no value", holds: amount }[kind] ?? `${kind}, ${amount}`;
+    const basis = limit.typicalScale ? "the trials' typical margin" : "the limit";
+    const size = share === null ? "" : `${percent(share)} of ${basis}, ${formatValue(limit.scale, field.unit)}.`;
+    const line = element("div", {}, element("span", {}, limit.name), element("span", {}, text));
+    return element("div", { class: `margin ${kind}`, title: `${limit.description} ${size}`.trim() }, line, bar(Math.abs(share)));
+  });
+  return [...bars, element("p", { class: "note" }, "Zero or more holds. A full bar is a margin as large as the limit itself.")];
+}
+
+function toleranceFacts(design) {
+  const { robust, tolerances } = design.result;
+  const rows = tolerances.map(([name, size]) => element("tr", {}, nameCell(name), element("td", {}, `±${size.replace(/^±/, "")}`)));
+  const basis = robust ? "Every limit holds at every corner of these." : "The search did not apply these: all values here are nominal.";
+  const note = isFeasible(design) && `${basis} The pick command also estimates the yield.`;
+  return [factTable(rows), element("p", { class: "note" }, note)];
+}

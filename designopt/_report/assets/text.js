@@ -1,0 +1,51 @@
+// Numbers as people read them, and text that stays text.
+
+const byId = (id) => document.getElementById(id);
+
+/** Strings among the children become text nodes, never markup. */
+function element(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else if (value !== undefined) node.setAttribute(name, value);
+  }
+  node.append(...children.flat().filter((child) => child || child === 0));
+  return node;
+}
+
+/** Plotly reads tags, entities and %{templates} in every label. */
+const forPlotly = (text) => String(text).replace(/[&<>{$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+const labelled = (name, unit) => (unit ? `${name} [${unit}]` : name);
+const thousands = (count) => count.toLocaleString("en-US");
+const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
+const percent = (share) => `${formatValue(100 * share, "", 2)} %`;
+
+function formatValue(value, unit = "", digits = 5) {
+  if (value === null || value === undefined) return "–";
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  let text = String(value);
+  if (Number.isFinite(value) && value !== 0) {
+    const size = Math.abs(value);
+    const rounded = Number(value.toPrecision(digits));
+    if (size < 1e-4 || size >= 1e9) text = rounded.toExponential();
+    else text = size >= 10 ** digits ? value.toFixed(0) : String(rounded);
+  }
+  return unit ? `${text} ${unit}` : text;
+}
+
+/** A typed number: null if blank, NaN if unreadable. "1,5" is 1.5, but "1,200" could be either and is refused. */
+function parseNumber(typed) {
+  const text = typed.trim().replace("−", "-");
+  if (!text) return null;
+  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text) || !/^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(text)) return NaN;
+  return Number(text.replace(",", "."));
+}
+
+/** A name that may break after an underscore. */
+const breakable = (name) => name.split(/(?<=_)/).flatMap((piece) => [piece, element("wbr")]);
+
+function bar(share) {
+  return element("div", { class: "bar" }, element("div", { style: `width: ${100 * Math.min(share, 1)}%` }));
+}

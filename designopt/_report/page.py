@@ -1,0 +1,84 @@
+"""Puts the template, the styles, the scripts and the data together into one file."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from designopt._errors import InputError
+from designopt._modeling.model import Model
+from designopt._report.bounds import AT_BOUND, STUCK
+from designopt._report.content import contents
+from designopt._report.packing import pack
+from designopt._result.margins import BINDING
+from designopt._result.parts import replacing
+from designopt._result.stored import StoredResult
+from designopt._text import counted, format_value, printable
+
+_STYLES = ("page", "explore", "design")
+# They share one scope, and each may use those before it.
+_SCRIPTS = (
+    "text",
+    "data",
+    "state",
+    "charts",
+    "front",
+    "filters",
+    "parallel",
+    "csv",
+    "table",
+    "design",
+    "drawings",
+    "analysis",
+    "main",
+)
+_MOST_RESULTS = 8
+
+
+def write_report(results: Sequence[StoredResult], models: Sequence[Model | None], path: Path) -> None:
+    """Lay `results` over each other. `models` bring their drawings and caveats; None stands for one not loaded."""
+    if not 0 < len(results) <= _MOST_RESULTS:
+        raise InputError(f"a report shows 1 to {_MOST_RESULTS} results, not {len(results)}. Make several reports.")
+    if path.is_dir():
+        raise InputError(f"cannot write the report to {path}: it is a folder. Name a file, such as report.html.")
+    page = _render(results, models)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(page.encode(errors="replace"))
+    except OSError as error:
+        raise InputError(
+            f"cannot write the report to {path}: {error.strerror or error}. Choose another --out."
+        ) from None
+
+
+def _render(results: Sequence[StoredResult], models: Sequence[Model | None]) -> str:
+    shown = contents(results, models)
+    plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+    scripts = [plotly, '(() => {\n"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS) + "})();"]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"counted": counted, "value": format_value, "printable": printable}
+    return environment.from_string(_asset("page.html")).render(
+        contents=shown,
+        styles="\n".join(_asset(f"{name}.css") for name in _STYLES),
+        scripts=scripts,
+        script_hashes=" ".join(map(_policy_hash, scripts)),
+        data=pack({"binding": BINDING, "results": [content.data for content in shown]}),
+        at_bound=AT_BOUND,
+        stuck=STUCK,
+        binding=BINDING,
+    )
+
+
+def _asset(name: str) -> str:
+    return resources.files("designopt._report.assets").joinpath(name).read_text(encoding="utf-8")
+
+
+def _policy_hash(script: str) -> str:
+    """The content security policy lets only these very scripts run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
