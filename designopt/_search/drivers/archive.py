@@ -40,10 +40,11 @@ class Archive:
             best = best[self._thin(unit_box(everything.objectives.take(best, axis=0)))]
         rest = self._runners_up(everything, best)
         self.front, self.runners_up = everything.take(best), everything.take(rest)
-        self.worth = _worth(self.front.objectives)
+        own = _own_volumes(self.front.objectives)
+        self.worth = _tempered(own, self.front.objectives.shape[1])
         gains = np.zeros(len(everything))
-        gains[best] = self.worth
-        gains[rest] = 1.0 / (2.0 + len(best) + np.arange(len(rest))) / max(len(best), 1)
+        gains[best] = own
+        gains[rest] = 1.0 / (2.0 + len(best) + np.arange(len(rest))) * (own.mean() if len(own) else 1.0)
         return gains[old:]
 
     def _runners_up(self, scores: Scores, best: Indices) -> Indices:
@@ -99,11 +100,19 @@ def _distinct_front(objectives: Array) -> Indices:
     return rows[np.argsort(objectives[rows, 0], kind="stable")]
 
 
-def _worth(front: Array) -> Array:
-    """Each design's share of the front, summing to one: large where the front is sparse or juts out."""
+def _own_volumes(front: Array) -> Array:
+    """The volume that each design alone dominates: large where the front is sparse or juts out."""
     count, objectives = front.shape
     if count < 3 or objectives > 3:
-        return np.full(count, 1.0 / max(count, 1))
-    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, _REFERENCE)) ** (1 / objectives)
-    own = np.minimum(own, 10 * own.mean()) + 1e-300
-    return np.asarray(own / own.sum())
+        return np.full(count, 1 / max(count, 1) ** 2)
+    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, _REFERENCE))
+    return np.asarray(np.maximum(own, 1e-30))
+
+
+def _tempered(volumes: Array, objectives: int) -> Array:
+    """Volumes as lengths that sum to one, capped so that no design takes most of a brood."""
+    if len(volumes) == 0:
+        return volumes
+    lengths = volumes ** (1 / objectives)
+    lengths = np.minimum(lengths, 10 * lengths.mean())
+    return np.asarray(lengths / lengths.sum())

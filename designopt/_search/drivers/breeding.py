@@ -8,23 +8,26 @@ from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.genes import Genes
 from designopt._types import Array, Indices
 
-_LEAST_SHARE = 0.05
+_LEAST_SHARE = 0.04
 _MEMORY = 0.7
+_OVERSHOOT = 1.5
 
 
 class Parents:
     """The archive's pool as genes, in an order in which neighbouring rows are neighbours on the front."""
 
-    def __init__(self, archive: Archive, genes: Genes, rng: np.random.Generator) -> None:
+    def __init__(self, archive: Archive, genes: Genes, rng: np.random.Generator, exemplar: Array | None = None) -> None:
         pool, front = archive.pool, len(archive.front)
         self.rng, self.coding = rng, genes
         self.rows = np.arange(len(pool))
         odds = np.concatenate([archive.worth * max(front, 4), 2.0 / (2.0 + np.arange(len(pool) - front))])
         if front > 2 and pool.objectives.shape[1] > 2:
             self.rows[:front] = _winding_order(unit_box(archive.front.objectives), rng)
-        self.scores = pool
         self.genes = genes.encode(pool.points).take(self.rows, axis=0)
         self._odds = np.cumsum(odds[self.rows])
+        self.centre, self.looseness = _common_values(self.genes)
+        if exemplar is not None:
+            self.centre = genes.encode(exemplar)[0]
 
     def __getitem__(self, rows: Indices) -> Array:
         return self.genes.take(rows, axis=0)
@@ -49,6 +52,21 @@ def _winding_order(unit: Array, rng: np.random.Generator) -> Indices:
     across = (unit - unit.mean(axis=1, keepdims=True))[:, rng.permutation(objectives)[1:]]
     strips = np.floor(across[:, 1:] * count ** (1 / (objectives - 1)) / 2 + rng.random(objectives - 2))
     return np.lexsort((across[:, 0], *strips.T))
+
+
+def _common_values(genes: Array) -> tuple[Array, Array]:
+    """Each gene's mean, and how little its value has to do with the place on the front, from 0 to 1."""
+    rows = np.arange(0, max(len(genes) - 1, 1), 1 + len(genes) // 200)
+    sample = genes[rows]
+    scatter = np.abs(sample - genes.take(rows + 1, axis=0, mode="clip")).mean(axis=0)
+    centre = sample.mean(axis=0)
+    return centre, np.clip((scatter + 1e-12) / (np.abs(sample - centre).mean(axis=0) + 1e-12), 0.05, 0.95)
+
+
+def _centred(parents: Parents, rows: Indices) -> Array:
+    """Fill a gap, and move the genes that only scatter along the front to their mean."""
+    start = _between(parents, rows)
+    return np.where(parents.rng.random((len(rows), 1)) * 0.6 + 0.2 < parents.looseness, parents.centre, start)
 
 
 def _between(parents: Parents, rows: Indices) -> Array:
@@ -96,9 +114,10 @@ def _nudge(parents: Parents, genes: Array, finest: float) -> Array:
     count, rng = len(genes), parents.rng
     rows, columns = np.arange(count), rng.integers(genes.shape[1], size=count)
     draw = rng.uniform(-1.0, 1.0, count)
-    moved = genes[rows, columns] + np.copysign(
-        np.maximum(finest ** np.abs(draw), parents.coding.spacing[columns]), draw
-    )
+    values = genes[rows, columns]
+    # The longest steps overshoot, so that a gene can land right on the far bound, where optima often lie.
+    length = np.maximum(_OVERSHOOT * (finest / _OVERSHOOT) ** np.abs(draw), parents.coding.spacing[columns])
+    moved = values + np.copysign(length, np.where((values == 0) | (values == 1), 0.5 - values, draw))
     genes[rows, columns] = np.where(parents.coding.unordered[columns], np.abs(draw), moved)
     return genes
 
@@ -110,27 +129,35 @@ def some_genes(rng: np.random.Generator, shape: tuple[int, ...], chance: Array |
     return mask
 
 
-_MOVES: tuple[Callable[[Parents, Indices], Array], ...] = (_between, _along, _differential, _crossed, _jumped, _shaken)
+_MOVES: tuple[Callable[[Parents, Indices], Array], ...] = (
+    _between,
+    _centred,
+    _along,
+    _differential,
+    _crossed,
+    _jumped,
+    _shaken,
+)
 
 
 class Breeder:
-    """Gives each move a share of the batch in proportion to what its designs were lately worth."""
+    """Gives each move a share of the batch in proportion to the volume that its designs lately added."""
 
-    def __init__(self) -> None:
-        self._yield = np.ones(len(_MOVES))
+    def __init__(self, coding: Genes) -> None:
+        self._least = np.full(len(_MOVES), _LEAST_SHARE)
+        # A jump pays seldom but then hugely, and each gene needs its own tries.
+        self._least[_MOVES.index(_jumped)] = min(0.025 * coding.count, 0.25)
+        self._yield = np.full(len(_MOVES), 0.1)
         self._moves = np.zeros(0, np.intp)
 
-    def breed(self, parents: Parents, count: int) -> tuple[Array, Indices]:
-        """About `count` children's genes, and each one's parent as a row of the archive's pool."""
-        shares = _LEAST_SHARE + (1 - _LEAST_SHARE * len(_MOVES)) * self._yield / self._yield.sum()
-        counts = np.ceil(shares * count).astype(np.intp)
-        rows = [parents.chosen(number) for number in counts]
+    def breed(self, parents: Parents, count: int) -> Array:
+        """The genes of `count` children, or a few more."""
+        shares = self._least + (1 - self._least.sum()) * self._yield / self._yield.sum()
+        counts = np.ceil(shares * max(count, 1)).astype(np.intp)
         self._moves = np.repeat(np.arange(len(_MOVES)), counts)
-        children = np.concatenate([move(parents, own) for move, own in zip(_MOVES, rows, strict=True)])
-        return children, parents.rows[np.concatenate(rows)]
+        return np.concatenate([move(parents, parents.chosen(n)) for move, n in zip(_MOVES, counts, strict=True)])
 
     def reward(self, gains: Array) -> None:
         """`gains` has a value for each child of the last brood."""
         mean = np.bincount(self._moves, gains) / np.bincount(self._moves)
-        if mean.sum() > 0:
-            self._yield = _MEMORY * self._yield / self._yield.sum() + (1 - _MEMORY) * mean / mean.sum()
+        self._yield = _MEMORY * self._yield + mean * len(gains) + 1e-300

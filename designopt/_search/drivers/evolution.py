@@ -1,28 +1,115 @@
-"""The search for cheap models: large batches bred from an archive."""
+"""The search for cheap models: large batches bred from an archive, islands that explore, and local polish."""
 
 import numpy as np
 
-from designopt._search.drivers.archive import Archive
+from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.breeding import Breeder, Parents
 from designopt._search.drivers.genes import Genes
+from designopt._search.drivers.islands import Islands
+from designopt._search.drivers.polish import Goal, polish
 from designopt._search.drivers.progress import Progress
 from designopt._search.drivers.sampling import largest_batch, latin_hypercube, unseen_points
 from designopt._search.problem import Problem
+from designopt._types import Array
+
+_FIRST_SAMPLE = 200
+_FIRST_POLISH = 400
+_LEAST_EVALUATIONS = 20_000
+_LEAST_EVALUATIONS_IF_INFEASIBLE = 100_000
+_LEAST_ISLANDS = 12
+_MOST_EVALUATIONS = 5_000_000
 
 
 def evolve(problem: Problem) -> str:
-    rng = np.random.default_rng(problem.seed)
-    genes, archive, breeder = Genes(problem.space), Archive(problem), Breeder()
-    progress = Progress(problem.objectives)
-    archive.add(problem.evaluate_new(latin_hypercube(problem.space, 200, rng))[0])
-    while problem.budget is not None or problem.used < max(20_000, 2 * progress.improved_at):
-        count = min(max(100, int(4 * problem.used**0.5)), largest_batch(genes.count))
-        children, _ = breeder.breed(Parents(archive, genes, rng), count)
-        scores, rows = problem.evaluate_new(genes.decode(children))
-        gains = np.zeros(len(children))
+    return _Evolution(problem).run()
+
+
+class _Evolution:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.rng = np.random.default_rng([problem.seed, problem.used])
+        self.coding = Genes(problem.space)
+        self.archive = Archive(problem)
+        self.breeder = Breeder(self.coding)
+        self.islands = Islands(problem, self.coding, self.rng)
+        self.progress = Progress(problem.objectives)
+        self.exemplar: Array | None = None
+        self.polished: set[tuple[int, bytes]] = set()
+
+    def run(self) -> str:
+        problem = self.problem
+        self.archive.add(problem.evaluate_new(latin_hypercube(problem.space, _FIRST_SAMPLE, self.rng))[0])
+        next_polish, next_check = _FIRST_POLISH, 0.0
+        while True:
+            self.generation()
+            if problem.used >= next_polish and len(self.archive.front):
+                self.polish_ends()
+                next_polish = 3 * problem.used
+            if problem.used >= next_check:
+                self.progress.update(self.archive, problem.used)
+                next_check = 1.15 * problem.used
+                if problem.budget is None and (reason := self.reason_to_stop()):
+                    return reason
+
+    def generation(self) -> None:
+        problem, archive = self.problem, self.archive
+        # Early on, generations count; later, the cost of a call and the work for parallel jobs.
+        count = min(max(100, int(4 * problem.used**0.5), problem.used // 100), largest_batch(self.coding.count))
+        archive.capacity = max(2000, count // 4)
+        islands = round(self.exploring_share() * count / self.islands.size)
+        children = self.breeder.breed(
+            Parents(archive, self.coding, self.rng, self.exemplar), count - islands * self.islands.size
+        )
+        points = self.coding.decode(children)
+        if islands:
+            points = np.concatenate([points, self.islands.propose(islands)])
+        scores, rows = problem.evaluate_new(points)
+        gains = np.zeros(len(points))
         gains[rows] = archive.add(scores)
-        breeder.reward(gains)
-        if len(rows) < count / 4:
-            archive.add(problem.evaluate_new(unseen_points(problem, count, rng))[0])
-        progress.update(archive, problem.used)
-    return progress.verdict(problem.used)
+        self.breeder.reward(gains[: len(children)])
+        if islands:
+            bred = int(rows.searchsorted(len(children)))
+            self.islands.select(scores.take(slice(bred, None)), rows[bred:] - len(children), archive)
+        if len(rows) < count / 10:
+            archive.add(problem.evaluate_new(unseen_points(problem, count, self.rng))[0])
+
+    def exploring_share(self) -> float:
+        used = self.problem.used
+        if self.problem.objectives == 1 or len(self.archive.front) == 0:
+            return 0.75 * used / (used + 500)
+        stale = used > 2 * self.progress.improved_at
+        return (0.75 if stale else 0.5) * used / (used + 8000)
+
+    def polish_ends(self) -> None:
+        objectives = self.problem.objectives
+        iterations = (
+            60
+            if objectives == 1
+            else min(max(10, self.problem.used // (50 * objectives * self.problem.dimensions)), 60)
+        )
+        for objective in range(objectives):
+            row = int(self.archive.front.objectives[:, objective].argmin())
+            end = self.archive.front.take(slice(row, row + 1))
+            if (objective, end.points.tobytes()) not in self.polished:
+                self.polished.add((objective, end.points.tobytes()))
+                polish(self.problem, self.archive, end, Goal.end(objective, objectives), iterations)
+
+        if objectives > 1:
+            front = self.archive.front
+            middle = front.take(
+                np.abs(unit_box(front.objectives) - self.rng.uniform(0.3, 0.6, objectives))
+                .max(axis=1)
+                .argmin(keepdims=True)
+            )
+            self.exemplar = polish(self.problem, self.archive, middle, Goal.beat(middle.objectives[0]), iterations)
+
+    def reason_to_stop(self) -> str | None:
+        used = self.problem.used
+        least = _LEAST_EVALUATIONS if len(self.archive.front) else _LEAST_EVALUATIONS_IF_INFEASIBLE
+        explored = self.islands.settled >= _LEAST_ISLANDS or used > 20 * _LEAST_EVALUATIONS
+        if used >= max(least, 2 * self.progress.improved_at) and explored:
+            self.polish_ends() if len(self.archive.front) else None
+            return self.progress.verdict(used)
+        if used >= _MOST_EVALUATIONS:
+            return f"The front was still improving after {used:,} evaluations; give a larger budget to go on."
+        return None

@@ -22,6 +22,8 @@ class Genes:
         steps = np.concatenate([space.steps[self._plain], *(table.steps for table in self._tables.values())])
         self.count = len(steps)
         self.spacing: Array = 1.0 / np.maximum(steps, 1.0)
+        self.levels: list[int | None] = [space.axes[index].levels for index in self._plain]
+        self.levels += [None] * (self.count - len(self._plain))  # Features are not evenly spaced.
         self.unordered = np.zeros(self.count, bool)
         self.unordered[: len(self._plain)] = [not space.axes[index].ordered for index in self._plain]
 

@@ -32,10 +32,16 @@ class Violation:
             self._scales[unknown] = typical_sizes(scores.margins[:1000, unknown])
 
     def __call__(self, scores: Scores) -> Array:
-        """Zero if feasible. A broken limit adds less than one, a missing margin one, and a failed model is worst."""
+        """Zero if and only if feasible."""
+        return self.parts(scores) @ np.ones(len(self._scales) + 1)
+
+    def parts(self, scores: Scores) -> Array:
+        """Per margin, less than one if broken and one if missing. A last column makes a failed model worst of all."""
         count = len(self._scales)
+        parts = np.empty((len(scores), count + 1))
         with np.errstate(all="ignore"):
             short = np.maximum(-scores.margins, 0.0)
-            total = np.fmin(short / (short + self.scales), 1.0) @ np.ones(count)
-        broken = (scores.margins < 0) @ np.ones(count, bool)
-        return np.where(scores.feasible, 0.0, np.where(broken, np.maximum(total, 1e-300), count + 1.0))
+            parts[:, :-1] = np.fmin(short / (short + self.scales), 1.0)
+        parts[:, -1] = np.where((scores.margins < 0) @ np.ones(count, bool), 1e-300, count + 1.0)
+        parts *= ~scores.feasible[:, None]
+        return parts

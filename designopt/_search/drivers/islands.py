@@ -1,0 +1,106 @@
+"""Small populations that search from scratch, blind to the archive, for the parts of the front that it has missed."""
+
+import numpy as np
+
+from designopt._search.drivers.archive import Archive, extent
+from designopt._search.drivers.breeding import some_genes
+from designopt._search.drivers.genes import Genes
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt._types import Array, Indices
+
+_INFEASIBLE = 1e3
+_PATIENCE = 25
+
+
+class Islands:
+    """Differential evolution on many islands at once. Each aims at one spot of the front, and starts anew once settled.
+
+    Arrays are indexed by island, then member. Only the first few islands are active, as many as fit the batch.
+    """
+
+    def __init__(self, problem: Problem, coding: Genes, rng: np.random.Generator) -> None:
+        self._space, self._coding, self._rng = problem.space, coding, rng
+        self.size = min(max(5 * coding.count, 16), 40)
+        self.settled = 0
+        self._tolerance = 1e-5 if problem.objectives == 1 else 1e-3
+        self._genes = np.zeros((0, self.size, coding.count))
+        self._cost = np.zeros((0, self.size))
+        self._crossover = np.zeros((0, self.size))
+        self._aim = np.zeros((0, 2, problem.objectives))
+        self._record = np.zeros(0)
+        self._idle = np.zeros(0)
+        self._tried_crossover = np.zeros(0)
+
+    def propose(self, islands: int) -> Array:
+        """One trial for each member of the first `islands` islands, as points."""
+        if islands > len(self._genes):
+            self._grow(islands - len(self._genes))
+        rng, count = self._rng, islands * self.size
+        members = self._genes[:islands].reshape(count, self._coding.count)
+        first = np.arange(islands).repeat(self.size) * self.size
+        draws = rng.random((6, count))
+        ranked = np.argsort(self._cost[:islands], axis=1, kind="stable").ravel()
+        leaders = first + ranked[first + (draws[0] * 0.3 * self.size).astype(np.intp)]
+        one, other = first + (draws[1:3] * self.size).astype(np.intp)
+        step = members.take(leaders, axis=0) - members + members.take(one, axis=0) - members.take(other, axis=0)
+        step *= (0.4 + 0.6 * draws[3])[:, None]
+        # A member mostly keeps the crossover rate that made it, so each island learns whether its genes interact.
+        self._tried_crossover = np.where(draws[4] < 0.15, draws[5], self._crossover[:islands].ravel())
+        trials = members + step * some_genes(rng, step.shape, self._tried_crossover[:, None])
+        # Halfway to a bound, not onto it: an island whose members all sit on a bound can never leave it.
+        inside = trials.clip(0.0, 1.0)
+        points = self._coding.decode(np.where(inside == trials, trials, 0.5 * members + 0.5 * inside))
+        unborn = np.flatnonzero(np.isinf(self._cost[:islands].ravel()))
+        points[unborn] = self._space.spread(rng.random((len(unborn), points.shape[1])))
+        return points
+
+    def select(self, scores: Scores, rows: Indices, archive: Archive) -> None:
+        """Each trial replaces its member unless it is worse. `rows` says which proposals the scores belong to."""
+        island, member = np.divmod(rows, self.size)
+        cost = self._costs(scores, island, archive)
+        won = np.flatnonzero(cost <= self._cost[island, member])
+        place = island[won], member[won]
+        self._cost[place] = cost[won]
+        self._genes[place] = self._coding.encode(scores.points.take(won, axis=0))
+        self._crossover[place] = self._tried_crossover[rows[won]]
+        self._restart_settled(len(self._tried_crossover) // self.size)
+
+    def _costs(self, scores: Scores, island: Indices, archive: Archive) -> Array:
+        """For a feasible design, how far its worst objective lies beyond the island's aim."""
+        unaimed = np.flatnonzero(np.isnan(self._aim[:, 0, 0]))
+        if len(unaimed) and len(archive.front):
+            self._take_aim(unaimed, archive.front.objectives)
+        aim = self._aim.take(island, axis=0)
+        with np.errstate(all="ignore"):
+            beyond = np.ascontiguousarray(((scores.objectives - aim[:, 0]) / aim[:, 1]).T)
+            cost = np.arcsinh(beyond.max(axis=0) + 0.01 * beyond.mean(axis=0)).clip(-_INFEASIBLE, _INFEASIBLE)
+        return np.where(scores.feasible, cost, 2 * _INFEASIBLE + archive.violation(scores))
+
+    def _take_aim(self, islands: Indices, front: Array) -> None:
+        low, span = extent(front)
+        spot = self._rng.dirichlet(np.ones(len(low)), len(islands))
+        # Stretched, so that some islands look past the ends of the front as it is known.
+        self._aim[islands, 0] = low + span * 2.0 * (spot - 1 / len(low))
+        self._aim[islands, 1] = span
+
+    def _restart_settled(self, active: int) -> None:
+        cost = np.sort(self._cost[:active], axis=1)
+        best, middle = cost[:, 0], cost[:, self.size // 2]
+        better = middle < self._record[:active] - self._tolerance
+        self._record[:active][better] = middle[better]
+        self._idle[:active] = np.where(better, 0, self._idle[:active] + 1)
+        gathered = (middle < best + self._tolerance / 10) & (self._idle[:active] > 2)
+        done = np.flatnonzero(gathered | (self._idle[:active] > _PATIENCE))
+        self.settled += len(done)
+        self._reset(done)
+
+    def _grow(self, more: int) -> None:
+        for name in ("_genes", "_cost", "_crossover", "_aim", "_record", "_idle"):
+            values = getattr(self, name)
+            setattr(self, name, np.concatenate([values, np.zeros((more, *values.shape[1:]))]))
+        self._reset(np.arange(len(self._genes) - more, len(self._genes)))
+
+    def _reset(self, islands: Indices) -> None:
+        self._cost[islands], self._record[islands], self._idle[islands] = np.inf, np.inf, 0
+        self._crossover[islands], self._aim[islands] = 0.9, np.nan
