@@ -6,12 +6,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Stored, is_missing, text_of
 from designopt._reading.marks import cell_numeral
+from designopt._reading.quantities import MAX_EXACT_INTEGER
 from designopt._reading.units import Conversion, conversion
 from designopt._reading.words import shown
 from designopt._types import Array
@@ -20,6 +22,8 @@ BLANK = "the cell is blank."
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-., \n]")
 _HUGE_POWER = re.compile(r"[eE][+-]?[0-9]{3}")
 _DOUBTFUL = {mark: re.compile(rf"[{mark}](?<=[0-9].)[0-9]{{3}}(?![0-9eE])") for mark in ".,"}
+_PROOF = {mark: re.compile(rf"[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})$", re.MULTILINE) for mark in ".,"}
+_PLACES = 10**7
 _PRECISE = decimal.Context(prec=80, traps=[])
 
 Decide = Callable[[str], str | None]
@@ -44,7 +48,15 @@ class Numbers:
 def read_numbers(cells: Cells, unit: str | None, target: str, decide: Decide) -> Numbers:
     """The cells in the unit `target`. A cell's own unit comes first, then the column's `unit`, then `target`."""
     of_column = conversion(target if unit is None else unit, target)
+    bare = True
     plain = _plain_numbers(cells, decide) if isinstance(cells, list) else cells.astype(float)
+    if plain is None:
+        try:
+            own, stripped = _without_shared_unit(list(cells))
+            of_column, bare = conversion(own, target), False
+            plain = _plain_numbers(stripped, decide)
+        except InputError:
+            pass  # Each cell will say what is wrong with it.
     if plain is None:
         return _read_each(list(cells), unit, target, decide)
     values = _converted(plain, of_column)
@@ -53,7 +65,7 @@ def read_numbers(cells: Cells, unit: str | None, target: str, decide: Decide) ->
         for row in np.flatnonzero(~np.isfinite(values)).tolist()
     }
     values[list(problems)] = math.nan
-    return Numbers(values, problems)
+    return Numbers(values, problems, bare)
 
 
 def number_and_unit(cell: Cell, decide: Decide, row: int) -> tuple[Fraction, str]:
@@ -70,25 +82,33 @@ def number_and_unit(cell: Cell, decide: Decide, row: int) -> tuple[Fraction, str
     return numeral.value(mark), numeral.unit
 
 
+def _without_shared_unit(cells: list[Cell]) -> tuple[str, list[Cell]]:
+    """The unit that follows a space in every cell, and the cells without it."""
+    unit = cell_numeral(text_of(cells[0]) if cells else "").unit
+    ending = f" {unit}"
+    stripped: list[Cell] = [cell[: -len(ending)] for cell in cells if isinstance(cell, str) and cell.endswith(ending)]
+    if not unit or len(stripped) < len(cells):
+        raise InputError("the cells differ in their units.")
+    return unit, stripped
+
+
 def _plain_numbers(cells: list[Cell], decide: Decide) -> Array | None:
     """The column if it holds only blanks and numbers with one kind of decimal mark, else None."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if len(texts) < len(cells):
-        if any(texts) or any(cell.unit or cell.problem for cell in cells if isinstance(cell, Stored)):
+    try:
+        joined = "\n".join(cast(list[str], cells))
+    except TypeError:
+        if any(cell if isinstance(cell, str) else cell.unit or cell.problem for cell in cells):
             return None
         return np.array([float(cell.number) if isinstance(cell, Stored) else math.nan for cell in cells])
-    joined = "\n".join(texts)
     mark = "," if "," in joined else "."
-    if _NOT_PLAIN.search(joined) or joined.count("\n") != len(texts) - 1 or (mark == "," and "." in joined):
+    if _NOT_PLAIN.search(joined) or joined.count("\n") != len(cells) - 1 or (mark == "," and "." in joined):
         return None
     if ("e" in joined or "E" in joined) and _HUGE_POWER.search(joined):
         return None
-    if _DOUBTFUL[mark].search(joined) and decide(mark) != mark:
+    if _DOUBTFUL[mark].search(joined) and not _PROOF[mark].search(joined) and decide(mark) != mark:
         return None
-    if mark == ",":
-        texts = joined.replace(",", ".").split("\n")
     try:
-        return np.array([float(text) if text else math.nan for text in texts])
+        return np.array([float(text) if text else math.nan for text in joined.replace(",", ".").split("\n")])
     except ValueError:
         return None
 
@@ -97,7 +117,8 @@ def _converted(values: Array, convert: Conversion) -> Array:
     """Through each number's shortest decimal, so that 0.0034 m is 3.4 mm and not 3.3999999999999995."""
     if convert == Conversion():
         return values
-    distinct, inverse = np.unique(values, return_inverse=True)
+    result = _scaled_exactly(values, convert)
+    distinct, inverse = np.unique(values[np.isnan(result)], return_inverse=True)
     factor, offset = convert.factor, convert.offset
     times, plus, over = (
         decimal.Decimal(whole)
@@ -109,7 +130,19 @@ def _converted(values: Array, convert: Conversion) -> Array:
     )
     with decimal.localcontext(_PRECISE):
         exact = [float((decimal.Decimal(repr(value)) * times + plus) / over) for value in distinct.tolist()]
-    return np.array(exact)[inverse]
+    result[np.isnan(result)] = np.array(exact)[inverse]
+    return result
+
+
+def _scaled_exactly(values: Array, convert: Conversion) -> Array:
+    """Short decimals as a quotient of two whole numbers that floats hold exactly, which rounds once. NaN for others."""
+    times, over = convert.factor.numerator, convert.factor.denominator * _PLACES
+    if convert.offset or max(times, over) >= MAX_EXACT_INTEGER:
+        return np.full(len(values), math.nan)
+    with np.errstate(over="ignore"):
+        whole = np.rint(values * _PLACES)
+        short = (whole / _PLACES == values) & (abs(whole * times) < 1e15)
+        return np.where(short, whole * times / over, math.nan)
 
 
 def _read_each(cells: list[Cell], unit: str | None, target: str, decide: Decide) -> Numbers:

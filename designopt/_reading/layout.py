@@ -1,5 +1,6 @@
 """Turns the rows of a sheet or a text file into columns, without title, empty rows and comments."""
 
+import array
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
@@ -14,7 +15,7 @@ from designopt._reading.words import shown
 Row: TypeAlias = tuple[int, Sequence[Cell]]
 """A line number and that line's cells."""
 
-_CHUNK = 500
+_CHUNK = 200
 
 
 def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
@@ -30,8 +31,9 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
     width = len(header)
     # Some programs end every line but the header with a delimiter.
     padded = len({len(cells) for _, cells in first}) == 1
-    columns: list[list[Cell]] = [[] for _ in header]
-    lines: list[int] = []
+    # Tuples of text drop out of garbage collection, which would otherwise walk the growing columns again and again.
+    parts: list[list[tuple[Cell, ...]]] = [[] for _ in header]
+    lines = array.array("q")
     short: dict[int, int] = {}
     rows = itertools.chain(first, rows)
     while chunk := list(itertools.islice(rows, _CHUNK)):
@@ -48,8 +50,9 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
             kept.append(cells)
             lines.append(line)
         check_size(source, len(lines), width)
-        for column, part in zip(columns, zip(*kept, strict=False), strict=False):
-            column.extend(part)
+        for column, part in zip(parts, zip(*kept, strict=False), strict=False):
+            column.append(part)
+    columns = [list(itertools.chain.from_iterable(parts.pop(0))) for _ in header]
     headers = [text_of(cell) for cell in header]
     used = [at for at in range(width) if headers[at].strip() or filled(columns[at])]
     kept_columns: list[Cells] = [columns[at] for at in used]

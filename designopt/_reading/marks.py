@@ -4,7 +4,7 @@ import functools
 import re
 
 from designopt._errors import InputError
-from designopt._reading.cells import Grid
+from designopt._reading.cells import Cell, Grid, text_of
 from designopt._reading.numerals import Numeral, read_numeral
 from designopt._reading.quantities import point_may_group
 from designopt._reading.units import is_common_unit
@@ -30,6 +30,12 @@ def cell_numeral(text: str) -> Numeral:
     """As `read_numeral`, and also prices such as $1.50 and 12,- €."""
     price = _CURRENCY_FIRST.fullmatch(text)
     return read_numeral(_WHOLE_AMOUNT.sub("", f"{price[1]}{price[3]} {price[2]}" if price else text))
+
+
+def _shapes(cells: list[Cell]) -> list[Cell]:
+    """The different cells once every digit but 0 is a 1. They prove the same as the real ones, and are far fewer."""
+    text = "\0".join([cell for cell in cells if isinstance(cell, str)]).encode(errors="replace")
+    return list(dict.fromkeys(text.translate(bytes.maketrans(b"23456789", b"11111111")).decode().split("\0")))
 
 
 class DecimalMarks:
@@ -81,14 +87,11 @@ class DecimalMarks:
         cells = self._grid.columns[index]
         if not isinstance(cells, list):
             return []
-        marked = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and ("," in cell or "." in cell)]
-        if len(marked) > _EXAMINED_CELLS:
-            # Cells of one shape prove the same, so one of each is enough.
-            shape = str.maketrans("23456789", "11111111")
-            marked = list({cell.translate(shape).replace("10", "11"): cell for cell in marked}.values())
-        examined = marked[:_EXAMINED_CELLS]
+        examined = list(dict.fromkeys(cells)) if len(cells) <= _EXAMINED_CELLS else _shapes(cells)
+        examined = [cell for cell in examined if isinstance(cell, str) and ("," in cell or "." in cell)]
+        del examined[_EXAMINED_CELLS:]
         numerals = []
-        for text in examined:
+        for text in map(text_of, examined):
             try:
                 numeral = cell_numeral(text)
             except InputError:

@@ -1,9 +1,9 @@
 from pathlib import Path
 
+import designopt.studies
 import numpy as np
 import pytest
 
-import designopt.studies
 from designopt._errors import InputError
 from designopt._modeling.model import Check, Model
 from designopt._modeling.quantity import Quantity
