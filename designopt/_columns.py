@@ -44,3 +44,7 @@ def join(parts: Sequence[Columns]) -> Columns:
         name: np.concatenate([part[name] if name in part else missing_like(example, length(part)) for part in parts])
         for name, example in examples.items()
     }
+
+
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    return join([{name: repeated(value, 1) for name, value in values.items()} for values in rows])

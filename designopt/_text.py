@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection, Sequence
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -34,3 +35,19 @@ def labelled(name: str, unit: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def text_table(rows: Sequence[Sequence[str]], *, left: Collection[int] = (0,), width: int | None = None) -> list[str]:
+    """Aligned lines that never cut a cell. Columns that do not fit `width` follow below, beside the first again."""
+    cells = [[printable(cell).replace("\n", " ").replace("\t", " ") for cell in row] for row in rows]
+    sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    blocks = [[0]]
+    for index in range(1, len(sizes)):
+        if width and len(blocks[-1]) > 1 and sum(sizes[at] + 2 for at in blocks[-1]) + sizes[index] > width:
+            blocks.append([0])
+        blocks[-1].append(index)
+    lines = []
+    for block in blocks if cells else ():
+        aligned = ([(row[at].ljust if at in left else row[at].rjust)(sizes[at]) for at in block] for row in cells)
+        lines += ["", *("  ".join(row).rstrip() for row in aligned)]
+    return lines[1:]

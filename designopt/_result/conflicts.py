@@ -1,5 +1,6 @@
 """Why nothing is feasible: the limits that conflict, and how far each would have to give."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -74,18 +75,23 @@ def explain_infeasible(result: StoredResult) -> list[str]:
         for names in conflicts(result)
     ]
     found = relaxations(result)
+    if missed := [relaxation for relaxation in found if relaxation.amount <= 0]:
+        design = _design(record, missed[0])
+        return [f"A feasible design exists, and this search missed it: {design}. Search with `auto` and no budget."]
     for relaxation in found:
         # Rounded up, so that the printed relaxation is enough.
-        step = 10.0 ** (np.floor(np.log10(relaxation.amount)) - 3)
-        amount = format_value(
-            float(np.ceil(relaxation.amount / step - 1e-9) * step), record.unit(margin_column(relaxation.limit))
-        )
-        design = ", ".join(f"{key} {format_value(value, record.unit(key))}" for key, value in relaxation.design.items())
+        step = 10.0 ** (math.floor(math.log10(relaxation.amount)) - 3)
+        unit = record.unit(margin_column(relaxation.limit))
+        amount = format_value(math.ceil(relaxation.amount / step - 1e-9) * step, unit)
         caveat = f" Not checked for it: {', '.join(relaxation.unchecked)}." if relaxation.unchecked else ""
-        lines.append(f"Relaxing {relaxation.limit} alone by {amount} admits {design}.{caveat}")
+        lines.append(f"Relaxing {relaxation.limit} alone by {amount} admits {_design(record, relaxation)}.{caveat}")
     if not found:
         lines.append("No design was found that relaxing a single limit would admit. Ease several, or widen the bounds.")
     return lines
+
+
+def _design(record: Record, relaxation: Relaxation) -> str:
+    return ", ".join(f"{name} {format_value(value, record.unit(name))}" for name, value in relaxation.design.items())
 
 
 def _judged(result: StoredResult) -> list[Columns]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from designopt._errors import DesignoptError
+from designopt._files import replacing
 from designopt._result.record import NewerFormat, Record
 from designopt._types import Columns
 
@@ -65,17 +66,6 @@ def write_part(path: Path, table: pa.Table, record: Record, *, durable: bool = F
             file.flush()
             os.fsync(file.fileno())
     return Part(path, table.num_rows, record, table)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that becomes `path` once it is whole. Readers of a parquet folder skip its leading dot."""
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _among(names: Collection[str], schema: pa.Schema) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from designopt._errors import InputError
+from designopt._names import FEASIBLE
 from designopt._result.front import front_of
 from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, to_columns
 from designopt._result.record import Record
@@ -31,6 +32,10 @@ class StoredResult:
     @property
     def trial_count(self) -> int:
         return sum(part.rows for part in self.parts)
+
+    @property
+    def feasible_count(self) -> int:
+        return sum(int(batch[FEASIBLE].sum()) for batch in self.trial_batches([FEASIBLE]))
 
     def trial_batches(self, names: Collection[str] | None = None) -> Iterator[Columns]:
         """The trials in order of evaluation, a part at a time. A part lacks outputs if all its designs failed."""

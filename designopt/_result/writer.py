@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from designopt._errors import DesignoptError, InputError
+from designopt._files import replacing
 from designopt._names import FAILURE, TRIAL
 from designopt._result.export import to_arrow
 from designopt._result.front import front_of
@@ -19,7 +20,6 @@ from designopt._result.parts import (
     DamagedFile,
     Part,
     open_part,
-    replacing,
     write_part,
 )
 from designopt._result.record import Record

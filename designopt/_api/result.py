@@ -1,0 +1,114 @@
+"""A search's result."""
+
+import html
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from designopt._api.frames import to_frame
+from designopt._api.pick import Pick
+from designopt._pick.picking import Handover, pick_designs
+from designopt._pick.ranking import Preference
+from designopt._pick.restore import model_to_draw
+from designopt._result.stored import StoredResult
+from designopt._result.summary import describe_result
+from designopt._study.source import Source, StudyLike, open_source
+
+if TYPE_CHECKING:
+    import optuna
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_ROWS_SHOWN = 12
+
+
+class Result:
+    """A result folder, as `run` and `load` return it. All values are in the units that `units` gives."""
+
+    def __init__(self, stored: StoredResult, code: Source | None = None) -> None:
+        self._stored = stored
+        self._code = code
+
+    @property
+    def folder(self) -> Path:
+        return self._stored.folder
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: self._stored.record.unit(name) for name in self._stored.front_table.column_names}
+
+    @cached_property
+    def front(self) -> "pd.DataFrame":
+        """The feasible, non-dominated designs."""
+        return to_frame(self._stored.front_table)
+
+    @cached_property
+    def trials(self) -> "pd.DataFrame":
+        """Every design that was evaluated, in order."""
+        return to_frame(self._stored.trials_table())
+
+    def pick(
+        self,
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        weights: Mapping[str, float] | None = None,
+        target: Mapping[str, float | str] | None = None,
+        trial: int | None = None,
+        where: str | Sequence[str] = (),
+        round: Mapping[str, float | str] | None = None,
+        tolerances: Mapping[str, str | float] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        study: StudyLike | None = None,
+    ) -> Pick:
+        """Choose one design, the knee unless told otherwise, and evaluate it afresh. See `designopt pick --help`.
+
+        Raises `NoFeasibleDesign` if there is none to choose.
+        """
+        conditions = [where] if isinstance(where, str) else where
+        preference = Preference(maximize, minimize, weights or {}, target or {}, trial, conditions)
+        code = self._code if study is None else open_source(study)
+        choice = pick_designs(
+            self._stored, preference, Handover(1, round or {}, tolerances or {}, samples, seed, code)
+        )[0]
+        for warning in choice.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return Pick(choice)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The front over the other trials, as a matplotlib figure; saved too if given a .png, .svg or .pdf path."""
+        from designopt._figures.files import require_matplotlib, save_figure
+
+        require_matplotlib()
+        from designopt._figures.front import front_figure
+
+        figure = front_figure(self._stored)
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
+
+    def report(self, path: str | os.PathLike[str], *others: "Result") -> None:
+        """Write the interactive HTML report, with `others` laid over this result."""
+        from designopt._report.page import write_report
+
+        results = [self, *others]
+        models = [model_to_draw(result._stored, result._code) for result in results]
+        write_report([result._stored for result in results], models, Path(path))
+
+    def to_optuna(self, storage: str | None = None, *, max_trials: int = 10_000) -> "optuna.Study":
+        """The trials as an Optuna study, for its plots; with a `storage` URL, for its dashboard too."""
+        from designopt._result.optuna_study import to_optuna
+
+        return to_optuna(self._stored, storage, max_trials)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [*describe_result(self._stored, _ROWS_SHOWN), *self._stored.record.notes, *self._stored.warnings]
+        )
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre; overflow-x: auto">{html.escape(repr(self))}</pre>'

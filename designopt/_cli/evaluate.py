@@ -1,0 +1,45 @@
+"""`designopt evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from designopt._cli.options import JobsOption, JsonOption, SetOption, StudyArgument, TableOption, check_outputs, pairs
+from designopt._cli.terminal import show_json, show_lines, tell, width
+from designopt._errors import InputError
+
+
+def evaluate(
+    study: StudyArgument,
+    values: SetOption = None,
+    table: Annotated[Path | None, typer.Option(metavar="FILE", help="A design a row: CSV, xlsx or parquet.")] = None,
+    out: TableOption = None,
+    as_json: JsonOption = False,
+    jobs: JobsOption = None,
+) -> None:
+    """Compute the outputs and margins of one design, or of a table of them."""
+    from designopt._columns import length, row
+    from designopt._explore.designs import explore, explore_table
+    from designopt._explore.summary import describe_design, describe_designs
+    from designopt._reading.tables import read_table
+    from designopt._result.export import write_table
+    from designopt._study.build import Overrides, build_study
+    from designopt._study.source import open_source
+
+    check_outputs(out)
+    if table and out and table.resolve() == out.resolve():
+        raise InputError(f"--out {out} would replace the table that is read. Name another file.")
+    source, overrides = open_source(study), Overrides(pairs("--set", values, several=False), {"jobs": jobs})
+    if table:
+        found = explore_table(source, overrides, lambda expected: read_table(table, expected))
+    else:
+        found = explore(build_study(source, overrides), {})
+    tell(*found.notes, prefix="note: ")
+    columns = found.evaluated.columns
+    if out:
+        write_table(out, columns, found.evaluated.units)
+    if as_json:
+        show_json([row(columns, at) for at in range(length(columns))] if table else row(columns, 0))
+    else:
+        show_lines(describe_designs(found, [], out, width()) if table else describe_design(found))

@@ -1,0 +1,38 @@
+"""`designopt init`."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from designopt._cli.options import StudyArgument, quoted
+from designopt._cli.terminal import show_lines, tell
+from designopt._errors import InputError
+
+
+def init(
+    study: StudyArgument,
+    path: Annotated[Path | None, typer.Argument(metavar="[PATH]", help="A .toml file to make, or a folder.")] = None,
+) -> None:
+    """Copy a study, with the files that it names, to edit it."""
+    from designopt._study.paths import catalog_file, code_entries, code_in_file, locate
+    from designopt._study.source import open_source, study_path
+
+    original, source = study_path(study), open_source(study)
+    target = path or Path()
+    if target.is_dir() or not target.suffix:
+        target /= original.name
+    named = [catalog_file(source), *(found[0] for found in map(code_in_file, code_entries(source)) if found)]
+    companions = {target.parent / file: locate(source, file) for file in named if file}
+    if target.exists():
+        raise InputError(f"{target} exists already. Name another path, or remove it.")
+    for copy, file in companions.items():
+        if copy.exists() and copy.read_bytes() != file.read_bytes():
+            raise InputError(f"{copy} exists already, and the study needs that name. Choose another folder.")
+    for copy, file in {target: original, **companions}.items():
+        if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+            show_lines([str(copy)])
+    tell(f"Edit it, then: designopt run {quoted(target)}")

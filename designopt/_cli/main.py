@@ -1,0 +1,62 @@
+"""The `designopt` command, and its exit status."""
+
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from designopt._cli import describe, evaluate, init, pick, report, run, show, simulate, sweep
+from designopt._cli.terminal import prepare_streams, tell
+from designopt._errors import DesignoptError, InputError, ModelError, NoFeasibleDesign
+from designopt._version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    run.run,
+    show.show,
+    pick.pick,
+    report.report,
+    evaluate.evaluate,
+    sweep.sweep,
+    simulate.simulate,
+    init.init,
+    describe.describe,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"designopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def designopt(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Search a design space, look at its Pareto front, and pick a design that works at every tolerance.
+
+    Start with `designopt describe`. Exit status: 0 done, 2 bad input, 3 no feasible design.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    prepare_streams()
+    try:
+        app(arguments, prog_name="designopt")
+    except NoFeasibleDesign as error:
+        _end(str(error), 3)
+    except (InputError, ModelError) as error:
+        _end(str(error), 2)
+    except DesignoptError as error:
+        _end(str(error), 1)
+    except MemoryError:
+        _end("out of memory. Use fewer designs, rows or samples, or a larger machine.", 1)
+    except OSError as error:
+        _end(f"{error.filename or 'a file'} cannot be used: {error.strerror or error}. Check the path and the disk.", 2)
+
+
+def _end(message: str, status: int) -> NoReturn:
+    tell(f"error: {message}")
+    sys.exit(status)

@@ -1,0 +1,93 @@
+"""`designopt pick`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from designopt._cli.options import (
+    CodeOption,
+    FolderArgument,
+    JsonOption,
+    MaximizeOption,
+    MinimizeOption,
+    TableOption,
+    TrialOption,
+    WhereOption,
+    check_outputs,
+    pairs,
+)
+from designopt._cli.terminal import show_json, show_lines, tell, width
+
+
+def _pairs(flag: str, metavar: str, explanation: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{explanation} Repeatable.")
+
+
+def pick(
+    folder: FolderArgument,
+    maximize: MaximizeOption = None,
+    minimize: MinimizeOption = None,
+    weights: Annotated[
+        list[str] | None, _pairs("--weights", "NAME=W", "Weigh the objectives, each scaled to its range.")
+    ] = None,
+    target: Annotated[
+        list[str] | None, _pairs("--target", "NAME=VALUE", "Take the design nearest to these values.")
+    ] = None,
+    trial: TrialOption = None,
+    where: WhereOption = None,
+    top: Annotated[int, typer.Option(metavar="N", help="Show the best N side by side.")] = 1,
+    steps: Annotated[list[str] | None, _pairs("--round", "NAME=STEP", "Move to a feasible multiple of a step.")] = None,
+    tolerance: Annotated[list[str] | None, _pairs("--tolerance", "NAME=SIZE", "Add or change a tolerance.")] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Parts for the yield; 10,000 for a fast model.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed for the yield.")] = 0,
+    datasheet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a one-page datasheet, as .html.")
+    ] = None,
+    out: TableOption = None,
+    as_json: JsonOption = False,
+    study: CodeOption = None,
+) -> None:
+    """Choose a design, the knee unless told otherwise, and check it afresh and within its tolerances."""
+    from designopt._columns import from_rows
+    from designopt._pick.datasheet import check_datasheet_path, write_datasheet
+    from designopt._pick.picking import Handover, pick_designs
+    from designopt._pick.ranking import Preference
+    from designopt._pick.summary import describe_choices
+    from designopt._result.export import write_table
+    from designopt._result.stored import open_result
+    from designopt._study.source import open_source
+
+    check_outputs(out)
+    if datasheet:
+        check_datasheet_path(datasheet)
+    result = open_result(folder)
+    tell(*result.warnings, prefix="warning: ")
+    named_weights = _weights(weights, list(result.record.objectives))
+    preference = Preference(maximize, minimize, named_weights, pairs("--target", target), trial, where or ())
+    code = open_source(study) if study else None
+    handover = Handover(top, pairs("--round", steps), pairs("--tolerance", tolerance), samples, seed, code)
+    choices = pick_designs(result, preference, handover)
+    rows = [choice.flat() for choice in choices]
+    if as_json:
+        show_json(rows if top > 1 else rows[0])
+    else:
+        show_lines(describe_choices(choices, width()))
+    for place, choice in enumerate(choices, 1):
+        tell(*choice.warnings, prefix=f"warning (design {place}): " if choices[1:] else "warning: ")
+    if out:
+        write_table(out, from_rows(rows), result.record.units)
+    if datasheet:
+        write_datasheet(choices[0], datasheet)
+        tell(f"The datasheet is {datasheet}.")
+
+
+def _weights(entries: Sequence[str] | None, objectives: list[str]) -> dict[str, object]:
+    """By name, or bare and in the order of the objectives, as in "2,1"."""
+    bare = " ".join(entries or ()).replace(",", " ").split()
+    if len(bare) == len(objectives) > 1 and not any("=" in entry for entry in bare):
+        return dict(zip(objectives, bare, strict=True))
+    return pairs("--weights", entries)

@@ -1,0 +1,45 @@
+"""`designopt show`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from designopt._cli.options import FolderArgument, PlotOption, TableOption, check_outputs
+from designopt._cli.terminal import show_lines, tell, width
+
+if TYPE_CHECKING:
+    from designopt._result.stored import StoredResult
+
+USUAL_ROWS = 30
+
+
+def show(
+    folder: FolderArgument,
+    rows: Annotated[int, typer.Option(metavar="N", min=1, help="Print at most this many designs.")] = USUAL_ROWS,
+    out: TableOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """Print a result's front, and which limits bind. Works during a run."""
+    from designopt._result.export import write_table
+    from designopt._result.stored import open_result
+
+    check_outputs(out, plot=plot)
+    result = open_result(folder)
+    tell(*result.record.notes, prefix="note: ")
+    print_result(result, rows)
+    if out:
+        write_table(out, result.front, result.record.units)
+    if plot:
+        from designopt._figures.files import save_figure
+        from designopt._figures.front import front_figure
+
+        save_figure(front_figure(result), plot)
+    if result.record.stop_reason and not result.front_table.num_rows:
+        raise typer.Exit(3)
+
+
+def print_result(result: "StoredResult", rows: int) -> None:
+    from designopt._result.summary import describe_result
+
+    show_lines(describe_result(result, rows, width()))
+    tell(*result.warnings, prefix="warning: ")

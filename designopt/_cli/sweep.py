@@ -1,0 +1,45 @@
+"""`designopt sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from designopt._cli.options import JobsOption, PlotOption, SetOption, StudyArgument, TableOption, check_outputs, pairs
+from designopt._cli.terminal import show_lines, tell, width
+from designopt._errors import InputError, suggest
+
+_OVER = 'An input and its values: "width=10 mm..20 mm:11", "width=10 mm;12 mm", or a variable\'s name. Once or twice.'
+
+
+def sweep(
+    study: StudyArgument,
+    over: Annotated[list[str], typer.Option(metavar="NAME=RANGE", help=_OVER)],
+    values: SetOption = None,
+    show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An output to print or draw.")] = None,
+    out: TableOption = None,
+    plot: PlotOption = None,
+    jobs: JobsOption = None,
+) -> None:
+    """Evaluate one or two inputs over a range, to a table or a figure."""
+    from designopt._explore.summary import describe_designs, main_outputs
+    from designopt._explore.sweep import sweep_inputs
+    from designopt._result.export import write_table
+    from designopt._study.build import Overrides
+    from designopt._study.source import open_source
+
+    check_outputs(out, plot=plot)
+    found = sweep_inputs(open_source(study), Overrides(pairs("--set", values, several=False), {"jobs": jobs}), over)
+    columns, units = found.evaluated.columns, found.evaluated.units
+    tell(*found.notes, prefix="note: ")
+    if out:
+        write_table(out, columns, units)
+    numeric = [name for name, column in columns.items() if column.dtype.kind != "O"]
+    for name in show or ():
+        if name not in numeric:
+            raise InputError(f"--show: there is no numeric column '{name}'. {suggest(name, numeric)}")
+    if plot:
+        from designopt._figures.files import save_figure
+        from designopt._figures.sweep import sweep_figure
+
+        save_figure(sweep_figure(columns, found.given, show or main_outputs(found), units), plot)
+    show_lines(describe_designs(found, show or (), out or plot, width()))

@@ -1,0 +1,29 @@
+"""Designs moved within their tolerances."""
+
+import numpy as np
+
+from designopt._study.study import Study
+from designopt._types import Array, Columns
+
+
+def all_corners(study: Study) -> tuple[int, ...]:
+    """Each corner next to its opposite: a design near a limit tends to break it at one of the two."""
+    count = 2 ** len(study.tolerances)
+    return tuple(corner for low in range(count // 2) for corner in (low, count - 1 - low))
+
+
+def corner_shifts(study: Study, corner: int) -> Array:
+    """Bit i of `corner` puts the study's i-th tolerance at its upper end."""
+    return np.array([1.0 if corner >> bit & 1 else -1.0 for bit in range(len(study.tolerances))])
+
+
+def shifted(study: Study, designs: Columns, shifts: Array) -> Columns:
+    """`shifts` run from -1 to 1, one for each tolerance along the last axis. Clipped to what an input can be."""
+    moved = dict(designs)
+    count = len(next(iter(designs.values())))
+    for index, tolerance in enumerate(study.tolerances):
+        name = tolerance.name
+        nominal = designs[name] if name in designs else np.full(count, study.fixed[name])
+        size = np.abs(nominal) * tolerance.size if tolerance.relative else tolerance.size
+        moved[name] = study.inputs[name].clip(nominal + shifts[..., index] * size)
+    return moved

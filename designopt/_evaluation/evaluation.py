@@ -1,0 +1,57 @@
+"""What evaluating a batch of designs gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from designopt._columns import join, repeated
+from designopt._names import FAILURE, FEASIBLE
+from designopt._types import Columns
+
+
+@dataclass(frozen=True)
+class Request:
+    """How thoroughly to evaluate.
+
+    `corners` lists the tolerance corners to try, in order. Unless `exhaustive`, a design is dropped at the first that
+    fails. The margin of the limit `waived` is computed, and does not count. With `first`, an output that the study
+    names and the model does not return is an error in the study, not in one design.
+    """
+
+    corners: tuple[int, ...] = ()
+    exhaustive: bool = False
+    waived: str | None = None
+    first: bool = False
+
+
+@dataclass(eq=False)
+class Evaluation:
+    """`columns` are the outputs, margins, `feasible` and `failure`; the inputs stay with the caller."""
+
+    columns: Columns
+    answered: int = 0
+    """Designs for which the user's code gave finite results."""
+    margin_units: dict[str, str] = field(default_factory=dict)
+    margin_scales: dict[str, float] = field(default_factory=dict)
+    scalars: list[tuple[str, float, int]] = field(default_factory=list)
+    """Outputs that came as one number for the whole call: name, number and the call's size."""
+    seconds: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.columns[FEASIBLE])
+
+    @staticmethod
+    def failed(reason: str, count: int = 1) -> "Evaluation":
+        return Evaluation({FEASIBLE: np.zeros(count, bool), FAILURE: repeated(reason, count)})
+
+    @staticmethod
+    def join(parts: Sequence["Evaluation"]) -> "Evaluation":
+        return Evaluation(
+            join([part.columns for part in parts]),
+            sum(part.answered for part in parts),
+            {name: unit for part in parts for name, unit in part.margin_units.items()},
+            {name: scale for part in reversed(parts) for name, scale in part.margin_scales.items()},
+            [scalar for part in parts for scalar in part.scalars],
+            sum(part.seconds for part in parts),
+        )

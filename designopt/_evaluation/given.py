@@ -1,0 +1,27 @@
+"""Evaluates designs that are given, not searched for, in full."""
+
+from dataclasses import dataclass
+
+from designopt._columns import length, repeated
+from designopt._evaluation.corners import all_corners
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.runner import Runner
+from designopt._names import margin_column
+from designopt._types import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """Inputs, outputs and margins, with their units."""
+
+    columns: Columns
+    units: dict[str, str]
+
+
+def evaluate_given(runner: Runner, designs: Columns, *, at_corners: bool) -> Evaluated:
+    """With `at_corners`, margins and `worst_` columns are the worst over every corner, feasible or not."""
+    study, count = runner.study, max(1, length(designs))
+    inputs = designs | {name: repeated(value, count) for name, value in study.fixed.items() if name not in designs}
+    evaluation = runner.evaluate(inputs, Request(all_corners(study) if at_corners else (), exhaustive=True))
+    units = study.units | {margin_column(name): unit for name, unit in evaluation.margin_units.items()}
+    return Evaluated(inputs | evaluation.columns, units)

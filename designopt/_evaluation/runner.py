@@ -1,0 +1,150 @@
+"""Decides how a batch is cut into chunks and where they run. That follows the clock; the results never do."""
+
+import functools
+import math
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+from designopt._columns import length, take
+from designopt._errors import InputError, ModelError
+from designopt._evaluation.dispatch import Cluster, Task, Threads, core_count
+from designopt._evaluation.evaluation import Evaluation, Request
+from designopt._evaluation.parcel import Parcel, pack
+from designopt._evaluation.pipeline import evaluate_batch
+from designopt._evaluation.sandbox import POOL, evaluate_sandboxed
+from designopt._study.study import Study
+from designopt._types import Columns
+
+_MOST_ROWS = 400_000
+"""Per chunk, corners included."""
+_CHUNK_SECONDS = 1.0
+_ONE_AT_A_TIME_CHUNK_SECONDS = 0.02
+_WORTH_THREADS_SECONDS = 0.004
+_WORTH_PROCESSES_SECONDS = 0.5
+
+
+class Runner:
+    def __init__(self, study: Study, scheduler: str | None = None) -> None:
+        self.study = study
+        # Copies of a user's model could share a scratch file, so they run side by side only on request.
+        jobs = study.settings.jobs or (1 if study.has_user_code else -1)
+        self.jobs = core_count() if jobs == -1 else jobs
+        self.seconds_per_design = 0.0
+        self.fastest_call = math.inf
+        self.answered = 0
+        self._seconds = 0.0
+        self._run = uuid.uuid4().hex
+        self._scalars: dict[str, tuple[float, int]] = {}
+        self._parcel: Parcel | None = None
+        self._unpicklable = False
+        must_travel = bool(scheduler or study.references or study.settings.timeout)
+        self._sandboxed = must_travel or (not study.model.vectorized and self.jobs > 1)
+        if self._sandboxed and not self._packed():
+            if must_travel:
+                raise InputError(
+                    "the model's function cannot be sent to a worker process, as it holds something that cannot be "
+                    'pickled. Put it in a file, and name it as "file.py:function".'
+                )
+            self._sandboxed = False
+        self._cluster = Cluster(scheduler) if scheduler else None
+        self._threads = Threads(self.jobs)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        POOL.end(self._run)
+        self._threads.close()
+        if self._cluster:
+            self._cluster.close()
+
+    def evaluate(self, designs: Columns, request: Request) -> Evaluation:
+        return Evaluation.join(list(self.stream(designs, request)))
+
+    def stream(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
+        """Consecutive pieces of the batch's evaluation, each as soon as it is there."""
+        count, start = length(designs), 0
+        # Until a user's code has answered, go in small steps: it may be very slow, or always fail.
+        while start < count and self.study.has_user_code and not self.answered:
+            stop = start + max(1, min(start, self._chunk_size(request)))
+            yield from self._spread(take(designs, slice(start, stop)), replace(request, first=True))
+            start = stop
+        if start < count:
+            request = replace(request, first=not self.answered)
+            yield from self._spread(take(designs, slice(start, None)) if start else designs, request)
+
+    def _spread(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
+        count = length(designs)
+        pool = self._pool(count)
+        # Two chunks a job even out their unequal costs, unless each call has a price of its own.
+        pieces = (
+            1 if pool is None else pool.width * (2 if count * self.seconds_per_design > 100 * self.fastest_call else 1)
+        )
+
+        def tasks() -> Iterator[Task]:
+            start = 0
+            while start < count:
+                stop = start + min(self._chunk_size(request), -(-count // pieces))
+                yield self._task(take(designs, slice(start, stop)), request)
+                start = stop
+
+        for evaluation in pool.map(tasks()) if pool else (task() for task in tasks()):
+            self._learn(evaluation)
+            yield evaluation
+
+    def _pool(self, count: int) -> Threads | Cluster | None:
+        expected = count * self.seconds_per_design
+        if self._cluster or self.jobs == 1 or count == 1:
+            return self._cluster
+        if not self.study.has_user_code:
+            return self._threads if expected > max(_WORTH_THREADS_SECONDS, 2 * self.fastest_call) else None
+        # Starting processes and copying designs to them pay only once the model's own time shows.
+        if self._seconds + expected < _WORTH_PROCESSES_SECONDS or expected < 0.02 or self.seconds_per_design < 2e-6:
+            return None
+        self._sandboxed = self._sandboxed or self._packed()
+        return self._threads if self._sandboxed else None
+
+    def _chunk_size(self, request: Request) -> int:
+        most = max(1, _MOST_ROWS // (1 + len(request.corners)))
+        if not self.study.has_user_code or not self.seconds_per_design:
+            return most if not self.study.has_user_code else 1
+        if self.study.model.vectorized:
+            # A call may take long whatever its size, so a chunk may always grow past one call's time.
+            seconds = max(_CHUNK_SECONDS, 2.5 * self.fastest_call)
+        else:
+            seconds = _ONE_AT_A_TIME_CHUNK_SECONDS * (10 if self._cluster else 1)
+        seconds = min(seconds, (self.study.settings.timeout or math.inf) / 4)
+        return max(1, min(most, int(seconds / self.seconds_per_design)))
+
+    def _task(self, designs: Columns, request: Request) -> Task:
+        if self._sandboxed and self._parcel:
+            timeout = self.study.settings.timeout
+            return functools.partial(evaluate_sandboxed, self._run, self._parcel, timeout, designs, request)
+        return functools.partial(evaluate_batch, self.study, designs, request)
+
+    def _packed(self) -> bool:
+        if self._parcel is None and not self._unpicklable:
+            try:
+                self._parcel = pack(self.study)
+            except Exception:  # Pickling runs the objects' own code, which may raise anything.
+                self._unpicklable = True
+        return self._parcel is not None
+
+    def _learn(self, evaluation: Evaluation) -> None:
+        self.answered += evaluation.answered
+        if evaluation.seconds:
+            self._seconds += evaluation.seconds
+            self.seconds_per_design = evaluation.seconds / len(evaluation)
+            if evaluation.answered:
+                self.fastest_call = min(self.fastest_call, evaluation.seconds)
+        for name, value, count in [scalar for scalar in evaluation.scalars if math.isfinite(scalar[1])]:
+            known, widest = self._scalars.get(name, (value, 1))
+            if max(count, widest) > 1 and known != value:
+                raise ModelError(
+                    f"'{name}' is one number for a whole batch of designs, and not always the same: a sum or maximum "
+                    "has run across designs. Compute it for each design (axis=0), or declare "
+                    "@designopt.model(vectorized=False) to get one design at a time."
+                )
+            self._scalars[name] = (value if count == 1 and widest == 1 else known, max(count, widest))

@@ -1,0 +1,81 @@
+"""Evaluates a grid over one or two inputs."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._errors import InputError
+from designopt._explore.designs import Exploration, explore
+from designopt._limits import MAX_SWEEP_POINTS
+from designopt._modeling.quantity import Quantity
+from designopt._reading.quantities import read_value
+from designopt._study.build import Overrides, build_study
+from designopt._study.read_variables import read_number
+from designopt._study.source import Source, at
+from designopt._study.study import Study
+from designopt._study.variables import Continuous
+from designopt._types import Column
+
+_USUAL_POINTS = 101
+_RANGE = re.compile(r"(?P<low>.+?)\.\.+(?P<high>[^:]+)(?::\s*(?P<count>[0-9]{1,12})\s*)?")
+_FORMS = 'Write "name=LOW..HIGH:COUNT", or list values as "name=A;B;C".'
+
+
+def sweep_inputs(source: Source, overrides: Overrides, over: Sequence[str]) -> Exploration:
+    """Each of `over` is "name=LOW..HIGH:COUNT", "name=A;B;C" or the name of a variable. The last varies fastest."""
+    names = [entry.partition("=")[0].strip() for entry in over]
+    if not 1 <= len(set(names)) == len(names) <= 2:
+        raise InputError(f"give --over for one input, or for two different ones. {_FORMS}")
+    if both := [name for name in names if name in overrides.values]:
+        raise InputError(f"'{both[0]}' is given to both --over and --set. Keep one.")
+    study = build_study(source, replace(overrides, supplied=lambda _: names))
+    axes = []
+    for name, entry in zip(names, over, strict=True):
+        with at(f"--over {name}"):
+            axes.append(_values(study, name, entry.partition("=")[2].strip()))
+    _check_size(math.prod(map(len, axes)))
+    grids = np.meshgrid(*axes, indexing="ij")
+    return explore(study, {name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
+
+
+def _values(study: Study, name: str, text: str) -> Column:
+    quantity = study.inputs[name]
+    if found := _RANGE.fullmatch(text):
+        return _spaced(found["low"], found["high"], int(found["count"]) if found["count"] else None, quantity)
+    if text:
+        values = [read_value(entry.strip(), quantity) for entry in text.split(";")]
+        return np.array(values, object if isinstance(values[0], str) else None)
+    variable = next((entry for entry in study.variables if entry.name == name), None)
+    if variable is None:
+        raise InputError(f"the study gives it no range. {_FORMS}")
+    count = _USUAL_POINTS if isinstance(variable, Continuous) else variable.levels
+    _check_size(count)
+    return _tidy(variable.decode(np.linspace(0, variable.levels - 1, count).round(3))[name])
+
+
+def _spaced(first: str, last: str, count: int | None, quantity: Quantity) -> Column:
+    low, high = read_number(first.strip(), quantity), read_number(last.strip(), quantity)
+    if not low < high:
+        raise InputError(f"{first.strip()} is not below {last.strip()}. Write the lower end first.")
+    if count is None:
+        count = int(high - low) // (quantity.multiple_of or 1) + 1 if quantity.kind == "integer" else _USUAL_POINTS
+    if count < 2:
+        raise InputError(f"a range needs at least 2 points, not {count}.")
+    _check_size(count)
+    values = _tidy(np.linspace(low, high, count))
+    if not (allowed := quantity.allows(values)).all():
+        raise InputError(f"{count} points lead to {values[~allowed][0]:g}, and it must be {quantity.rule}.")
+    return values.astype(np.int64) if quantity.kind == "integer" else values
+
+
+def _tidy(values: Column) -> Column:
+    """0.3 for 0.30000000000000004."""
+    return np.array([float(f"{value:.14g}") for value in values.tolist()]) if values.dtype.kind == "f" else values
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_SWEEP_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {MAX_SWEEP_POINTS:,}. Use fewer.")

@@ -1,0 +1,55 @@
+"""The stored designs that a pick chooses among."""
+
+import itertools
+
+import numpy as np
+
+from designopt._columns import join, length, row, take
+from designopt._dominance import non_dominated
+from designopt._errors import InputError, NoFeasibleDesign
+from designopt._names import FAILURE, FEASIBLE, TRIAL, margin_column
+from designopt._pick.filters import Condition, passing
+from designopt._pick.ranking import Preference
+from designopt._result.front import to_minimise
+from designopt._result.stored import StoredResult
+from designopt._types import Columns
+
+
+def find_candidates(
+    result: StoredResult, preference: Preference, conditions: list[Condition]
+) -> tuple[Columns, list[str]]:
+    """The front's designs that meet the conditions, or else the best of all trials that do; and warnings."""
+    asked = " and ".join(preference.where)
+    if preference.trial is not None:
+        design = _trial(result, preference.trial)
+        if not passing(conditions, design).all():
+            raise NoFeasibleDesign(f"trial {preference.trial} does not meet {asked}.")
+        is_on_front = preference.trial in result.front[TRIAL]
+        return design, [] if is_on_front else ["This design is not on the front: another is better in every objective."]
+    on_front = take(result.front, passing(conditions, result.front))
+    if length(on_front):
+        return on_front, []
+    best = take(result.front, slice(0))
+    for batch in result.trial_batches():
+        if batch[FEASIBLE].any():
+            best = join([best, take(batch, batch[FEASIBLE] & passing(conditions, batch))])
+            best = take(best, non_dominated(to_minimise(best, result.record.deciding)))
+    if not length(best):
+        raise NoFeasibleDesign(f"no feasible design in {result.folder} has {asked}. Ease the condition.")
+    return best, [
+        f"No design on the front has {asked}; this is the best of the other trials. The search did not aim there: "
+        "add the condition to the study's [constraints], and run it again for a better one."
+    ]
+
+
+def _trial(result: StoredResult, number: int) -> Columns:
+    for batch in itertools.chain([result.front], result.trial_batches()):
+        if len(found := np.flatnonzero(batch[TRIAL] == number)):
+            values = row(batch, int(found[0]))
+            if not values[FEASIBLE]:
+                broken = [name for name in result.record.limits if values.get(margin_column(name), 0) < 0]
+                raise NoFeasibleDesign(
+                    f"trial {number} is not feasible: {values[FAILURE] or 'it breaks ' + ', '.join(broken)}."
+                )
+            return take(batch, found)
+    raise InputError(f"--trial: {result.folder} has no trial {number}. `designopt show` lists those of the front.")

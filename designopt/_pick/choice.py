@@ -1,0 +1,86 @@
+"""One picked design, with what is known about it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from designopt._names import FEASIBLE, margin_column
+from designopt._pick.batch_yield import CONFIDENCE, Yield
+from designopt._result.stored import StoredResult
+from designopt._study.study import Study
+from designopt._types import Columns, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`values` are the result's columns. `nominal` and `worst` hold the margins at the nominal point and the corners.
+
+    Without a `study` the model could not be run, and the values are the stored ones.
+    """
+
+    result: StoredResult
+    study: Study | None
+    design: Columns
+    reason: str
+    values: Values
+    nominal: Values | None
+    worst: Values | None
+    batch_yield: Yield | None
+    warnings: tuple[str, ...]
+
+    @property
+    def tolerances(self) -> dict[str, str]:
+        return (
+            {entry.name: entry.text for entry in self.study.tolerances} if self.study else self.result.record.tolerances
+        )
+
+    def unit(self, column: str) -> str:
+        return self.result.record.unit(column)
+
+    def margins(self) -> list[tuple[str, str, float | None, float | None]]:
+        """Per limit: its name, its unit, and its margin at the nominal point and at the worst corner."""
+        columns = {name: margin_column(name) for name in self.result.record.limits}
+        return [
+            (name, self.unit(column), (self.nominal or {}).get(column), (self.worst or {}).get(column))
+            for name, column in columns.items()
+        ]
+
+    def flat(self) -> dict[str, Any]:
+        """Everything as one row."""
+        flat = {**(self.worst or {}), **self.values}
+        if self.worst:
+            flat["holds_at_corners"] = self.worst[FEASIBLE]
+        if found := self.batch_yield:
+            flat |= {
+                "yield": found.share,
+                "yield_low": found.low,
+                "yield_high": found.high,
+                "yield_samples": found.samples,
+                "yield_fails_most": found.fails_most,
+                "yield_tighten": found.tighten,
+            }
+        return flat
+
+    def yield_sentences(self) -> list[str]:
+        found = self.batch_yield
+        if found is None:
+            return []
+        lines = [
+            f"Yield {percent(found.share)} ({CONFIDENCE * 100:.0f} % confidence: {percent(found.low)} to "
+            f"{percent(found.high, up=True)}), from {found.samples:,} parts spread evenly over the tolerances, "
+            f"seed {found.seed}."
+        ]
+        if found.fails_most and found.tighten:
+            lines.append(f"Fails most: {found.fails_most}, in {percent(found.failures[found.fails_most])} of parts.")
+            gain = found.if_halved[found.tighten]
+            effect = f"halving it gives a yield of {percent(gain)}"
+            if gain <= found.high:
+                effect = f"halving it makes the failures milder, yet the yield is still {percent(gain)}"
+            lines.append(f"Most worth tightening: {found.tighten} ({self.tolerances[found.tighten]}); {effect}.")
+        return lines
+
+
+def percent(share: float, *, up: bool = False) -> str:
+    """Rounded down, so that 100 % means every part."""
+    hundredths = math.ceil(share * 1e4 - 1e-6) if up else math.floor(share * 1e4 + 1e-6)
+    return f"{hundredths / 100:g} %"

@@ -1,0 +1,169 @@
+"""Picks designs from a result, evaluates them afresh, and says how they fare in production."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from designopt._columns import is_numeric, length, row, take
+from designopt._errors import InputError, NoFeasibleDesign
+from designopt._evaluation.given import evaluate_given
+from designopt._evaluation.runner import Runner
+from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
+from designopt._names import CATALOG_ROW, FAILURE, FEASIBLE, TRIAL, margin_column
+from designopt._pick.batch_yield import Yield, estimate_yield
+from designopt._pick.candidates import find_candidates
+from designopt._pick.choice import Choice, percent
+from designopt._pick.filters import read_condition
+from designopt._pick.ranking import Preference, rank_by
+from designopt._pick.restore import CodeUnavailable, restore_study
+from designopt._pick.rounding import read_steps, round_design
+from designopt._result.margins import BINDING, margin_scales
+from designopt._result.stored import StoredResult
+from designopt._study.source import Source
+from designopt._types import Columns, Values
+
+_GOOD_YIELD = 0.99
+_SAMPLE_SIZES = (10_000, 1_000, 100)
+_PATIENCE_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Handover:
+    """How picked designs are made ready for production. `code` is a study to take the user's code from."""
+
+    top: int = 1
+    steps: Mapping[str, object] = field(default_factory=dict)
+    tolerances: Mapping[str, object] = field(default_factory=dict)
+    samples: int | None = None
+    seed: int = 0
+    code: Source | None = None
+
+    def __post_init__(self) -> None:
+        ranges = {"top": (1, 100), "samples": (0, MAX_YIELD_SAMPLES), "seed": (0, 2**32 - 1)}
+        for name, (low, high) in ranges.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and low <= value <= high):
+                raise InputError(f"--{name} must be a whole number from {low} to {high:,}, not {value!r}.")
+
+
+def pick_designs(result: StoredResult, preference: Preference, handover: Handover) -> list[Choice]:
+    record = result.record
+    if not length(result.front):
+        raise NoFeasibleDesign(f"{result.folder} has no feasible design. `designopt show` says which limits conflict.")
+    conditions = [read_condition(text, result.front, record.units) for text in preference.where]
+    candidates, warnings = find_candidates(result, preference, conditions)
+    ranking = rank_by(preference, record, candidates)
+    chosen = [take(candidates, slice(at, at + 1)) for at in ranking.order(candidates)[: handover.top]]
+    try:
+        study, changes = restore_study(result, handover.code, handover.tolerances)
+    except CodeUnavailable as cause:
+        problem = f"The model cannot be run: {cause}. Name its study with --study (study= in Python)"
+        if handover.steps or handover.tolerances or handover.samples:
+            raise InputError(f"{problem}.") from None
+        warnings.append(f"{problem}. These are the stored values, not evaluated afresh.")
+        return [_as_stored(result, design, ranking.reason, warnings) for design in chosen]
+    steps = read_steps(handover.steps, study)
+    names = [name for name in (CATALOG_ROW, *record.catalog_extras, *record.varied) if name in candidates]
+    choices: list[Choice] = []
+    with Runner(study) as runner:
+
+        def evaluate(designs: Columns) -> Columns:
+            return evaluate_given(runner, designs, at_corners=record.robust and _has_corners(runner)).columns
+
+        for stored in chosen:
+            design, reason = {name: stored[name] for name in names}, ranking.reason
+            try:
+                if steps:
+                    design = round_design(design, steps, study, evaluate, ranking, conditions)
+                    reason = f"{reason}, rounded from trial {stored[TRIAL][0]}"
+            except NoFeasibleDesign:
+                if stored is chosen[-1] and not choices:
+                    raise
+                warnings.append(f"Trial {stored[TRIAL][0]} has no feasible neighbour on those steps, and is left out.")
+                continue
+            if not any(row(design, 0) == row(choice.design, 0) for choice in choices):
+                origin = None if steps else row(stored, 0)
+                choices.append(_examine(result, runner, design, origin, reason, handover, [*warnings, *changes]))
+    return choices
+
+
+def _has_corners(runner: Runner) -> bool:
+    return 1 < 2 ** len(runner.study.tolerances) <= MAX_CORNERS
+
+
+def _as_stored(result: StoredResult, design: Columns, reason: str, warnings: list[str]) -> Choice:
+    values = row(design, 0)
+    nominal, worst = (None, values) if result.record.robust else (values, None)
+    return Choice(result, None, design, reason, values, nominal, worst, None, tuple(warnings))
+
+
+def _examine(
+    result: StoredResult,
+    runner: Runner,
+    design: Columns,
+    stored: Values | None,
+    reason: str,
+    handover: Handover,
+    warnings: list[str],
+) -> Choice:
+    record, study = result.record, runner.study
+    nominal = row(evaluate_given(runner, design, at_corners=False).columns, 0)
+    worst = row(evaluate_given(runner, design, at_corners=True).columns, 0) if _has_corners(runner) else None
+    values = worst if record.robust and worst else nominal
+    # Tolerances added here may break a design that is as feasible as it was.
+    judged = nominal if handover.tolerances else values
+    if not judged[FEASIBLE]:
+        broken = [name for name in record.limits if not judged.get(margin_column(name), 0) >= 0]
+        raise NoFeasibleDesign(
+            f"evaluated afresh, the chosen design is not feasible: {judged[FAILURE] or 'it breaks ' + ', '.join(broken)}. "
+            "The model has changed since the search, or does not repeat its answers. Run the study again."
+        )
+    if stored:
+        values = {TRIAL: stored[TRIAL], **values}
+        compared = [name for name in record.objectives if is_numeric(result.front[name])]
+        if moved := [name for name in compared if not np.isclose(values[name], stored[name], rtol=1e-6, atol=0)]:
+            warnings.append(
+                f"Evaluated afresh, {', '.join(moved)} differs from the stored value. The fresh one is shown."
+            )
+    batch_yield = _yield(result, runner, design, handover, warnings) if study.tolerances else None
+    warnings += _production_warnings(result, runner, nominal, worst, batch_yield)
+    return Choice(result, study, design, reason, values, nominal, worst, batch_yield, tuple(warnings))
+
+
+def _yield(
+    result: StoredResult, runner: Runner, design: Columns, handover: Handover, warnings: list[str]
+) -> Yield | None:
+    samples = handover.samples
+    if samples is None:
+        seconds = result.record.seconds_per_design * (1 + len(runner.study.tolerances)) * runner.study.has_user_code
+        samples = next((size for size in _SAMPLE_SIZES if size * seconds <= _PATIENCE_SECONDS), 0)
+        if not samples:
+            warnings.append("The model is slow, so no yield was estimated. Ask for one with --samples N.")
+    return estimate_yield(runner, design, samples, handover.seed) if samples else None
+
+
+def _production_warnings(
+    result: StoredResult, runner: Runner, nominal: Values, worst: Values | None, batch_yield: Yield | None
+) -> list[str]:
+    study, record = runner.study, result.record
+    cure = "Put the tolerances under [tolerances], set robust = true under [search], and run the study again."
+    if not study.tolerances:
+        scales = margin_scales(result)
+        tight = [name for name in record.limits if nominal[margin_column(name)] < BINDING * scales[name]]
+        if not tight:
+            return []
+        return [
+            f"This design sits on its limit for {', '.join(tight)}, so real parts will often break it. "
+            f'See the yield with --tolerance "NAME=SIZE". {cure}'
+        ]
+    warnings = []
+    if worst is None:
+        warnings.append(f"{len(study.tolerances)} tolerances make more than {MAX_CORNERS:,} corners; none was checked.")
+    if batch_yield and batch_yield.share < _GOOD_YIELD:
+        if record.robust and worst and worst[FEASIBLE]:
+            cure = "It holds at every corner and fails between them. Pick another design, or tighten that limit."
+        warnings.append(f"Poor yield: only {percent(batch_yield.share)} of parts hold every limit. {cure}")
+    elif worst and not worst[FEASIBLE]:
+        warnings.append(f"This design breaks a limit at some corners of its tolerances. {cure}")
+    return warnings

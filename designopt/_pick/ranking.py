@@ -1,0 +1,128 @@
+"""Orders designs by what the user prefers. A lower cost is better."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from designopt._columns import is_numeric
+from designopt._errors import InputError, suggest
+from designopt._names import worst_column
+from designopt._pick.filters import read_measure
+from designopt._result.front import to_minimise
+from designopt._result.record import Record
+from designopt._study.source import at
+from designopt._text import format_value
+from designopt._types import Array, Columns, Indices
+
+
+@dataclass(frozen=True)
+class Preference:
+    """With none of the first five given, the knee is taken."""
+
+    maximize: str | None = None
+    minimize: str | None = None
+    weights: Mapping[str, object] = field(default_factory=dict)
+    target: Mapping[str, object] = field(default_factory=dict)
+    trial: int | None = None
+    where: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        ways = ("maximize", "minimize", "weights", "target", "trial")
+        given = [f"--{way}" for way in ways if getattr(self, way) not in (None, {})]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} are different ways to choose. Give one of them.")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    reason: str
+    cost: Callable[[Columns], Array]
+    tie_break: Callable[[Columns], Array]
+
+    def order(self, designs: Columns) -> Indices:
+        return np.lexsort((self.tie_break(designs), self.cost(designs)))
+
+
+def rank_by(preference: Preference, record: Record, candidates: Columns) -> Ranking:
+    """Objectives are scaled so that among `candidates` each runs from 0, its best, to 1, its worst."""
+    values = to_minimise(candidates, record.deciding)
+    best, spread = values.min(axis=0), np.ptp(values, axis=0)
+
+    def scaled(designs: Columns) -> Array:
+        shares: Array = (to_minimise(designs, record.deciding) - best) / np.where(spread > 0, spread, np.abs(best) + 1)
+        return shares
+
+    def total(designs: Columns) -> Array:
+        return np.asarray(scaled(designs).sum(axis=1))
+
+    def distance(designs: Columns) -> Array:
+        return np.asarray(np.linalg.norm(np.maximum(scaled(designs), 0), axis=1))
+
+    for sense, name in (("max", preference.maximize), ("min", preference.minimize)):
+        if name is not None:
+            with at(f"--{sense}imize"):
+                column = _column(name, record, candidates, sense)
+            reason = f"the {'highest' if sense == 'max' else 'lowest'} {column}"
+            return Ranking(reason, functools.partial(_signed, column, sense), total)
+    if preference.weights:
+        weights = _weights(preference.weights, record)
+        return Ranking("the best weighted sum", lambda designs: scaled(designs) @ weights, total)
+    if preference.target:
+        return _nearest(preference.target, record, candidates, total)
+    if preference.trial is not None:
+        return Ranking(f"trial {preference.trial}", lambda designs: np.abs(scaled(designs)).sum(axis=1), total)
+    if len(record.objectives) == 1:
+        return Ranking(f"the best {next(iter(record.deciding))}", total, total)
+    # The knee lies furthest beyond the plane through the front's ends. A front that does not bulge has none.
+    ends = total(candidates)[scaled(candidates).argmax(axis=0)[spread > 0]]
+    if len(ends) and total(candidates).min() < ends.min() - 0.01:
+        return Ranking("the knee of the front", total, distance)
+    return Ranking("the nearest to the ideal, as the front has no knee", distance, total)
+
+
+def _signed(column: str, sense: str, designs: Columns) -> Array:
+    return to_minimise(designs, {column: sense})[:, 0]
+
+
+def _column(name: str, record: Record, candidates: Columns, sense: str | None = None) -> str:
+    """In a robust result an objective stands for its worst case."""
+    if name not in candidates:
+        raise InputError(f"the result has no column '{name}'. {suggest(name, candidates)}")
+    if not is_numeric(candidates[name]) or np.isnan(candidates[name]).all():
+        raise InputError(f"'{name}' has no numbers to compare. Name another column, or filter it with --where.")
+    is_objective = name in record.objectives and sense in (None, record.objectives[name])
+    return worst_column(name) if record.robust and is_objective else name
+
+
+def _weights(given: Mapping[str, object], record: Record) -> Array:
+    weights = dict.fromkeys(record.objectives, 0.0)
+    for name, raw in given.items():
+        with at(f"--weights {name}"):
+            key = name if name in weights else name.removeprefix(worst_column(""))
+            if key not in weights:
+                raise InputError(f"it is not an objective of the study. {suggest(name, weights)}")
+            weights[key] = read_measure(raw, "")
+            if weights[key] < 0:
+                raise InputError(f"a weight is 0 or more, not {raw}. The study already says min or max.")
+    if not any(weights.values()):
+        raise InputError("--weights: all are 0. Give at least one objective a weight above 0.")
+    return np.array(list(weights.values())) / max(weights.values())
+
+
+def _nearest(
+    given: Mapping[str, object], record: Record, candidates: Columns, tie_break: Callable[[Columns], Array]
+) -> Ranking:
+    aims = {}
+    for name, raw in given.items():
+        with at(f"--target {name}"):
+            aims[_column(name, record, candidates)] = read_measure(raw, record.unit(name))
+    spreads = {name: np.nanmax(candidates[name]) - np.nanmin(candidates[name]) for name in aims}
+
+    def cost(designs: Columns) -> Array:
+        misses = [(designs[name] - aim) / (spreads[name] or abs(aim) or 1.0) for name, aim in aims.items()]
+        return np.asarray(np.linalg.norm(misses, axis=0))
+
+    words = ", ".join(f"{name} {format_value(aim, record.unit(name))}" for name, aim in aims.items())
+    return Ranking(f"the nearest to {words}", cost, tie_break)

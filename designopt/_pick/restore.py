@@ -1,0 +1,78 @@
+"""The study behind a stored result, loaded so that its model can run again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._columns import take
+from designopt._errors import InputError
+from designopt._modeling.model import Model
+from designopt._modeling.registry import built_in_model, model_names
+from designopt._names import CATALOG_ROW
+from designopt._result.stored import StoredResult
+from designopt._study.build import PYTHON_FUNCTION, Overrides, build_study
+from designopt._study.identity import captured, code_identity
+from designopt._study.paths import code_entries, code_in_file, locate
+from designopt._study.source import Source, parse_study
+from designopt._study.study import Study
+from designopt._study.variables import CatalogRows
+
+_CODE_TABLES = ("model", "objectives", "constraints")
+
+
+class CodeUnavailable(InputError):
+    """The user's code that a result was made with cannot be loaded."""
+
+
+def restore_study(
+    result: StoredResult, code: Source | None = None, tolerances: Mapping[str, object] | None = None
+) -> tuple[Study, list[str]]:
+    """The study as it ran, and warnings. `code` is a study to take the user's code from, where it has moved."""
+    record = result.record
+    label = str(result.folder / "study.toml")
+    source = Source(record.name, label, result.folder, parse_study(record.study, label))
+    if code is None:
+        _check_code(result, source)
+    else:
+        document = {key: table for key, table in source.document.items() if key not in _CODE_TABLES}
+        document |= {key: table for key, table in code.document.items() if key in _CODE_TABLES}
+        source = replace(source, label=code.label, folder=code.folder, document=document)
+    study = build_study(source, Overrides(tolerances=tolerances or {}, catalog=_stored_catalog(result)))
+    if dict(study.objectives) != record.objectives or [limit.name for limit in study.limits] != list(record.limits):
+        raise InputError(
+            f"{source.label} has other objectives or constraints than {result.folder}. Name its own study."
+        )
+    now = code_identity(study) | captured(study)
+    changed = [key for key, digest in now.items() if (record.identity | record.captured).get(key, digest) != digest]
+    warning = f"Changed since the search: {', '.join(changed)}. The front may be out of date; run the study again."
+    return study, [warning] * bool(changed)
+
+
+def model_to_draw(result: StoredResult, code: Source | None) -> Model | None:
+    """A user's model is loaded only from a study that the user names, never by way of the result."""
+    if result.record.built_in:
+        return built_in_model(result.record.model) if result.record.model in model_names() else None
+    return restore_study(result, code)[0].model if code else None
+
+
+def _check_code(result: StoredResult, source: Source) -> None:
+    for entry in code_entries(source):
+        if str(entry).startswith(PYTHON_FUNCTION):
+            raise CodeUnavailable(f"'{str(entry).removeprefix(PYTHON_FUNCTION)}' was a function in a Python session")
+        if found := code_in_file(entry):
+            path = locate(source, found[0])
+            if not path.is_file():
+                raise CodeUnavailable(f"{path} is no longer there")
+            if path.is_relative_to(result.folder.resolve()):
+                raise CodeUnavailable(f"{path} lies inside the result folder, whose code is never run unasked")
+
+
+def _stored_catalog(result: StoredResult) -> CatalogRows | None:
+    """A design carries its catalogue row with it, so only the columns are needed, and not the file."""
+    record = result.record
+    if not record.catalog_inputs:
+        return None
+    empty = take(result.front, slice(0))
+    inputs, extras = ({name: empty[name] for name in names} for names in (record.catalog_inputs, record.catalog_extras))
+    return CatalogRows(inputs, extras, record.units, np.asarray(empty[CATALOG_ROW]))

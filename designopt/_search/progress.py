@@ -1,0 +1,58 @@
+"""A run's progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from designopt._text import printable
+
+_LOG_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`stored` counts the trials that the folder held at the start."""
+
+    trials: int
+    feasible: int
+    budget: int | None
+    stored: int
+
+    def __str__(self) -> str:
+        of = f" of {self.budget:,}" if self.budget else ""
+        earlier = f", {self.stored:,} from earlier" if self.stored else ""
+        return f"{self.trials:,}{of} designs, {self.feasible:,} feasible{earlier}"
+
+
+Watch: TypeAlias = Callable[[Progress], None]
+
+
+@contextmanager
+def progress_bar(name: str, *, shown: bool) -> Iterator[Watch | None]:
+    """A bar in a terminal or notebook; in a log, a line now and then."""
+    if not shown:
+        yield None
+    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+        from rich import progress
+        from rich.console import Console
+
+        title, status = (
+            progress.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[status]}")
+        )
+        columns = title, progress.BarColumn(20), status, progress.TimeElapsedColumn()
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task(printable(name), total=None, status="starting")
+            yield lambda now: bar.update(task, completed=now.trials, total=now.budget, status=str(now))
+    else:
+        logged_at = -_LOG_SECONDS
+
+        def log(now: Progress) -> None:
+            nonlocal logged_at
+            if time.monotonic() - logged_at > _LOG_SECONDS:
+                logged_at = time.monotonic()
+                print(f"{printable(name)}: {now}", file=sys.stderr, flush=True)
+
+        yield log

@@ -1,0 +1,80 @@
+"""When nothing is feasible: for each limit, a search for the design that breaks only it, and least."""
+
+import numpy as np
+
+from designopt._columns import join, length, row, take
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.runner import Runner
+from designopt._names import FEASIBLE
+from designopt._result.conflicts import conflicts
+from designopt._result.margins import relative_margins
+from designopt._result.record import Relaxation
+from designopt._result.stored import StoredResult
+from designopt._search.drivers import choose, search
+from designopt._search.encoding import CornerOrder, Encoding
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt._types import Array, Columns
+
+_STARTS = 200
+_EVALUATIONS = 10_000
+_MOST_LIMITS = 12
+
+
+def find_relaxations(encoding: Encoding, runner: Runner, result: StoredResult) -> list[Relaxation]:
+    """These evaluations are not stored: they answer another question than the study's."""
+    involved = {name for names in conflicts(result) for name in names}
+    names = sorted(result.record.limits, key=lambda name: name not in involved)[:_MOST_LIMITS]
+    found = [_Waiver(encoding, runner, name).smallest(_starts(result, name)) for name in names]
+    return [relaxation for relaxation in found if relaxation]
+
+
+def _starts(result: StoredResult, waived: str) -> Columns:
+    """The trials that come nearest to holding the other limits, and among those that do, to holding this one."""
+    best: Columns = {}
+    for batch in result.trial_batches():
+        best = join([best, batch]) if best else batch
+        margins = relative_margins(result, best)
+        own = margins.pop(waived)
+        others = np.zeros(length(best))
+        for name, margin in margins.items():
+            others += np.maximum(-np.nan_to_num(margin, nan=0.0 if result.record.limits[name].costly else -1.0), 0.0)
+        best = take(best, np.lexsort((-np.nan_to_num(own, nan=-np.inf), others))[:_STARTS])
+    return best
+
+
+class _Waiver:
+    """The study with one limit turned into its only objective."""
+
+    def __init__(self, encoding: Encoding, runner: Runner, name: str) -> None:
+        self.encoding = encoding
+        self.runner = runner
+        self.name = name
+        self.order = CornerOrder(encoding.study)
+        self.best: Relaxation | None = None
+
+    def smallest(self, starts: Columns) -> Relaxation | None:
+        study, space = self.encoding.study, self.encoding.space
+        known = self._score(self.encoding.points(starts))
+        plan = choose("auto", space, _EVALUATIONS, slow=False)
+        limits = len(study.limits) - 1
+        search(
+            plan,
+            Problem(space, 1, limits, score=self._score, seed=study.settings.seed, budget=plan.budget, known=known),
+        )
+        return self.best
+
+    def _score(self, points: Array) -> Scores:
+        study, designs = self.encoding.study, self.encoding.designs(points)
+        trials = designs | self.runner.evaluate(designs, Request(self.order.corners, waived=self.name)).columns
+        self.order.learn(trials)
+        margins = self.encoding.scores(points, trials).margins
+        index = [limit.name for limit in study.limits].index(self.name)
+        amounts = -margins[:, index]
+        admitted = trials[FEASIBLE] & np.isfinite(amounts)
+        if admitted.any():
+            at = int(np.argmin(np.where(admitted, amounts, np.inf)))
+            if self.best is None or amounts[at] < self.best.amount:
+                design = {name: value for name, value in row(designs, at).items() if name in study.inputs}
+                self.best = Relaxation(self.name, float(amounts[at]), design)
+        return Scores(points, amounts[:, None], np.delete(margins, index, axis=1), admitted)

@@ -1,0 +1,236 @@
+"""One run of a study: a driver proposes, the runner evaluates, the journal stores."""
+
+import contextlib
+import math
+import re
+import time
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designopt._columns import join, length, repeated, row, take
+from designopt._errors import DesignoptError, InputError, ModelError
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.runner import Runner
+from designopt._names import CATALOG_ROW, FAILED_CORNER, FAILURE, FEASIBLE, TRIAL
+from designopt._result.record import Record
+from designopt._result.stored import StoredResult
+from designopt._result.writer import FolderWriter, claim
+from designopt._search.describe_run import describe_run
+from designopt._search.drivers import Plan, choose, search
+from designopt._search.encoding import CornerOrder, Encoding
+from designopt._search.journal import Diverged, Journal, Replay
+from designopt._search.problem import BudgetSpent, Problem
+from designopt._search.progress import Progress, Watch
+from designopt._search.relaxation import find_relaxations
+from designopt._search.scores import Scores
+from designopt._study.identity import captured
+from designopt._study.source import at
+from designopt._study.study import Study
+from designopt._study.variables import Listed
+from designopt._text import format_value
+from designopt._types import Array, Columns
+
+_SLOW_SECONDS = 0.15
+_PROBES = 2
+_HOPELESS_COUNT = 100
+_HOPELESS_COUNT_IF_SLOW, _HOPELESS_SECONDS = 10, 5.0
+
+
+def run_study(
+    study: Study,
+    folder: Path,
+    *,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    watch: Watch | None = None,
+) -> StoredResult:
+    if not study.objectives:
+        raise InputError(f'{study.label}: there is nothing to optimise. Under [objectives], add name = "min" or "max".')
+    if not study.axes:
+        # With every input set, the search is over one design.
+        name, value = next(iter(study.fixed.items()), ("", None))
+        if value is None:
+            raise InputError(f"{study.label}: there is nothing to vary. Add [variables].")
+        rest = {key: entry for key, entry in study.fixed.items() if key != name}
+        study = replace(study, fixed=rest, variables=(Listed(name, repeated(value, 1)),))
+    encoding = Encoding(study)
+    with at(f"{study.label}: [search] driver"):
+        choose(study.settings.driver, encoding.space, study.settings.evaluations, slow=False)
+    record = describe_run(study)
+    with Runner(study, scheduler) as runner, claim(folder, record, overwrite=overwrite) as writer:
+        finished = writer.finished()
+        if finished and finished.record.budget == record.budget:
+            return finished
+        return _Session(encoding, runner, writer, record, watch).run()
+
+
+class _Session:
+    def __init__(
+        self,
+        encoding: Encoding,
+        runner: Runner,
+        writer: FolderWriter,
+        record: Record,
+        watch: Watch | None,
+    ) -> None:
+        self.study = encoding.study
+        self.encoding = encoding
+        self.runner = runner
+        self.writer = writer
+        self.watch = watch
+        if writer.parts:
+            record = replace(writer.parts[-1].record, study=record.study, budget=record.budget, name=record.name)
+        self.journal = Journal(writer, record)
+        self.stored = self.journal.count
+        self.budget = record.budget
+        self.keys = [*([CATALOG_ROW] if self.study.catalog else []), *record.variables]
+        self.order = CornerOrder(self.study)
+        self.replay = Replay([], 0, self.keys)
+        self.shuffles = self.probing = False
+        self.unanswered: list[Columns] | None = [] if self.study.has_user_code else None
+        self.started_at = time.monotonic()
+
+    def run(self) -> StoredResult:
+        try:
+            plan = self._plan()
+            try:
+                reason = self._drive(plan)
+            except Diverged:
+                self._amend(driver_start=self.journal.next_trial)
+                reason = self._drive(plan)
+            if self.unanswered and not self.stored:
+                raise self._hopeless()
+        except BaseException:
+            if not (self.unanswered and self.stored):
+                with contextlib.suppress(DesignoptError):
+                    self.journal.write()
+            raise
+        self.journal.write()
+        self._amend(stop_reason=reason)
+        result = self.writer.current(self.journal.record)
+        # A user's budget is not overdrawn for a diagnosis; the stored trials then have to do.
+        is_free = not self.study.has_user_code or not (self.study.settings.evaluations or result.record.slow)
+        if not result.front_table.num_rows and is_free:
+            relaxations = find_relaxations(self.encoding, self.runner, result)
+            result = replace(result, record=replace(result.record, relaxations=relaxations))
+        self.writer.finish(result)
+        return result
+
+    def _amend(self, **fields: Any) -> None:
+        self.journal.record = replace(self.journal.record, **fields)
+
+    def _plan(self) -> Plan:
+        settings, space = self.study.settings, self.encoding.space
+        cheap, slow = (choose(settings.driver, space, settings.evaluations, is_slow) for is_slow in (False, True))
+        if self.study.has_user_code and (settings.driver == "auto" or cheap != slow) and self.journal.count < _PROBES:
+            self._probe()
+        plan = slow if self.journal.record.slow else cheap
+        self.budget, self.shuffles = plan.budget, self.study.has_user_code and plan.strategy == "grid"
+        self._amend(strategy=plan.strategy)
+        return plan
+
+    def _probe(self) -> None:
+        """Time the centre and a random design, more if they fail, to learn whether the model is slow."""
+        points = np.random.default_rng([self.study.settings.seed, 1]).random((_HOPELESS_COUNT, len(self.study.axes)))
+        points[0] = 0.5
+        self._amend(driver_start=self.journal.next_trial)
+        problem = self._problem()
+        with contextlib.suppress(BudgetSpent):
+            self.probing = True
+            for index, point in enumerate(points):
+                if index < _PROBES or self.unanswered:
+                    problem.evaluate_new(point[None])
+        self.probing = False
+        self._amend(driver_start=self.journal.next_trial)
+
+    def _drive(self, plan: Plan) -> str:
+        return search(plan, self._problem())
+
+    def _problem(self) -> Problem:
+        """Knows the trials before the driver's start, and replays those after it."""
+        record, encoding = self.journal.record, self.encoding
+        self.order, known = CornerOrder(self.study), []
+        for batch in self.journal.batches_before(record.driver_start):
+            known.append(encoding.scores(encoding.points(batch), batch))
+            self.order.learn(batch)
+        self.replay = Replay(self.writer.parts, record.driver_start, self.keys)
+        return Problem(
+            encoding.space,
+            len(self.study.objectives),
+            len(self.study.limits),
+            score=self._score,
+            seed=self.study.settings.seed,
+            budget=self.budget,
+            known=Scores.join(known) if known else None,
+            slow=record.slow,
+        )
+
+    def _score(self, points: Array) -> Scores:
+        # In a grid's own order, a corner where the model fails would look like a model that always does.
+        order = np.random.default_rng(0).permutation(len(points)) if self.shuffles else None
+        designs = self.encoding.designs(points if order is None else points[order])
+        pieces = self.replay.serve(designs)
+        done = sum(map(length, pieces))
+        for evaluation in self.runner.stream(take(designs, slice(done, None)), Request(self.order.corners)):
+            pieces.append(self.journal.add(take(designs, slice(done, done + len(evaluation))), evaluation))
+            done += len(evaluation)
+            self._after(pieces[-1])
+        trials = join([{name: piece[name] for name in piece if name in self._scored} for piece in pieces])
+        self.order.learn(trials)
+        return self.encoding.scores(points, trials if order is None else take(trials, np.argsort(order)))
+
+    @cached_property
+    def _scored(self) -> set[str]:
+        record = self.journal.record
+        return {FEASIBLE, FAILED_CORNER, *record.deciding, *record.margins}
+
+    def _after(self, trials: Columns) -> None:
+        if self.probing:
+            self._amend(slow=math.inf > self.runner.fastest_call > _SLOW_SECONDS)
+        if self.unanswered is not None:
+            self._watch_failures(trials)
+        if self.unanswered is None:
+            self._amend(seconds_per_design=self.runner.seconds_per_design)
+            self.journal.write_if_due()
+        if self.watch:
+            self.watch(Progress(self.journal.count, self.journal.feasible, self.budget, self.stored))
+
+    def _watch_failures(self, trials: Columns) -> None:
+        """Failures are held back until the model has answered once, so that the first part has every column."""
+        assert self.unanswered is not None
+        self.unanswered.append(trials)
+        count = sum(map(length, self.unanswered))
+        is_late = count >= _HOPELESS_COUNT_IF_SLOW and time.monotonic() - self.started_at > _HOPELESS_SECONDS
+        if not self.runner.answered and (count >= _HOPELESS_COUNT or is_late) and not self._still_works():
+            raise self._hopeless()
+        if self.runner.answered:
+            self.unanswered = None
+            # What a function changes as it runs, a counter say, is no part of the study.
+            now = captured(self.study)
+            self._amend(captured={key: was for key, was in self.journal.record.captured.items() if now.get(key) == was})
+
+    def _still_works(self) -> bool:
+        """When a continued run meets only failures, a design that worked before tells bad luck from a broken model."""
+        for part in self.writer.parts:
+            trials = part.read([TRIAL, FAILURE, *self.keys])
+            if len(good := np.flatnonzero(~trials[FAILURE].astype(bool))):
+                design = self.encoding.designs(self.encoding.points(take(trials, good[:1])))
+                return bool(self.runner.evaluate(design, Request()).answered)
+        return False
+
+    def _hopeless(self) -> ModelError:
+        failed = join(self.unanswered or [])
+        reason = Counter(failed[FAILURE].tolist()).most_common(1)[0][0]
+        example, record = row(failed, failed[FAILURE].tolist().index(reason)), self.journal.record
+        inputs = ", ".join(f"{name} = {format_value(example[name], record.unit(name))}" for name in record.varied[:12])
+        takes_arrays = self.study.model.vectorized and re.search("array|scalar", reason or "")
+        hint = "\nIf the function takes one design at a time, say so: @designopt.model(vectorized=False)."
+        return ModelError(
+            f"{self.study.label}: the model failed on all {length(failed)} designs tried, so the run was stopped.\n"
+            f"{reason}\nfor example at {inputs}.{hint if takes_arrays else ''}"
+        )

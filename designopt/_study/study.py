@@ -1,0 +1,92 @@
+"""A checked study. Everything in it is in the model's own units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from designopt._modeling.constraint import Constraint
+from designopt._modeling.model import Model
+from designopt._modeling.objective import Objective
+from designopt._modeling.quantity import Quantity
+from designopt._names import worst_column
+from designopt._study.scripts import Reference
+from designopt._study.variables import CatalogRows, Variable
+from designopt._types import Value
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A constraint with its parameters. `column` is set where it is a plain range on an input or output."""
+
+    name: str
+    constraint: Constraint
+    parameters: Mapping[str, Any]
+    description: str
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Plus or minus `size`: a share of the value if `relative`, else in the input's unit."""
+
+    name: str
+    size: float
+    relative: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Settings:
+    driver: str
+    evaluations: int | None
+    seed: int
+    jobs: int | None
+    robust: bool
+    timeout: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`label` names the study in messages. `text` is the study as TOML, with overrides applied and paths absolute."""
+
+    name: str
+    label: str
+    text: str
+    model: Model
+    inputs: Mapping[str, Quantity]
+    """The inputs that are passed to the model."""
+    fixed: Mapping[str, Value]
+    variables: tuple[Variable, ...]
+    catalog: CatalogRows | None
+    figures: tuple[Objective, ...]
+    """Outputs computed after the model, in order."""
+    objectives: Mapping[str, str]
+    limits: tuple[Limit, ...]
+    tolerances: tuple[Tolerance, ...]
+    settings: Settings
+    references: tuple[Reference, ...]
+    """The user's code that came from files."""
+    callables: tuple[Any, ...]
+    """The user's code that was handed over in Python."""
+    notes: tuple[str, ...]
+
+    @property
+    def has_user_code(self) -> bool:
+        return bool(self.references or self.callables)
+
+    @property
+    def axes(self) -> tuple[Variable | CatalogRows, ...]:
+        return (self.catalog, *self.variables) if self.catalog else self.variables
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """Everything known to be a column. A user's model may give more."""
+        extras = self.catalog.quantities if self.catalog else {}
+        figures = {figure.name: figure.quantity for figure in self.figures}
+        return {**extras, **self.model.outputs, **figures, **self.inputs}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the known columns but the margins, whose units an evaluation tells."""
+        units = {name: quantity.unit for name, quantity in self.quantities.items()}
+        return units | {worst_column(name): units.get(name, "") for name in self.objectives}

@@ -1,0 +1,130 @@
+"""What a search varies. Each kind maps the levels of one axis to input values, and back."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from designopt._columns import is_numeric, take
+from designopt._modeling.quantity import Quantity
+from designopt._names import CATALOG_ROW
+from designopt._types import Array, Column, Columns
+
+_FINEST_LATTICE_BITS = 40
+_EXACT_INTEGERS = 2**53
+
+
+@dataclass(frozen=True)
+class Continuous:
+    name: str
+    low: float
+    high: float
+    log: bool = False
+
+    @property
+    def levels(self) -> int:
+        """As many as stay well apart in floating point, so that `encode` undoes `decode`."""
+        low, high = self._scale(np.array([self.low, self.high]))
+        resolution = 64 * math.ulp(max(abs(low), abs(high), 1.0 if self.log else 0.0))
+        return (1 << min(_FINEST_LATTICE_BITS, max(0, int(math.log2(max((high - low) / resolution, 1.0)))))) + 1
+
+    def decode(self, levels: Array) -> Columns:
+        share = levels / (self.levels - 1)
+        low, high = self._scale(np.array([self.low, self.high]))
+        values = low + (high - low) * share
+        if self.log:
+            values = np.exp(values)
+            values[share == 0] = self.low
+        values[share == 1] = self.high
+        return {self.name: values}
+
+    def encode(self, columns: Columns) -> Array:
+        low, high = self._scale(np.array([self.low, self.high]))
+        levels: Array = np.rint((self._scale(columns[self.name]) - low) / (high - low) * (self.levels - 1))
+        return levels
+
+    def _scale(self, values: Array) -> Array:
+        return np.log(values) if self.log else values
+
+
+@dataclass(frozen=True)
+class Stepped:
+    name: str
+    low: float
+    step: float
+    levels: int
+    whole: bool = False
+
+    @property
+    def high(self) -> float:
+        return float(self.decode(np.array([self.levels - 1.0]))[self.name][0])
+
+    def decode(self, levels: Array) -> Columns:
+        values = decimal_steps(self.low, self.step, levels)
+        return {self.name: values.astype(np.int64) if self.whole else values}
+
+    def encode(self, columns: Columns) -> Array:
+        levels: Array = np.rint((columns[self.name] - self.low) / self.step)
+        return levels
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """Numbers are in ascending order."""
+
+    name: str
+    choices: Column
+
+    @property
+    def levels(self) -> int:
+        return len(self.choices)
+
+    def decode(self, levels: Array) -> Columns:
+        return {self.name: self.choices[levels.astype(np.intp)]}
+
+    def encode(self, columns: Columns) -> Array:
+        order = np.argsort(self.choices)
+        return order[np.searchsorted(self.choices[order], columns[self.name])].astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class CatalogRows:
+    """A row gives some `inputs`; its `extras` travel along. `lines` ascend, and name the rows as the file does."""
+
+    inputs: Columns
+    extras: Columns
+    units: dict[str, str]
+    lines: Column
+
+    @property
+    def levels(self) -> int:
+        return len(self.lines)
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        return {
+            name: Quantity(self.units.get(name, ""), kind="real" if is_numeric(column) else "text", optional=True)
+            for name, column in self.extras.items()
+        }
+
+    def decode(self, levels: Array) -> Columns:
+        return take({CATALOG_ROW: self.lines, **self.extras, **self.inputs}, levels.astype(np.intp))
+
+    def encode(self, columns: Columns) -> Array:
+        return np.searchsorted(self.lines, columns[CATALOG_ROW]).astype(float)
+
+
+Variable: TypeAlias = Continuous | Stepped | Listed
+
+
+def decimal_steps(start: float, step: float, counts: Array) -> Array:
+    """start + counts * step as the floats nearest the decimal results: 0.3, not 0.30000000000000004."""
+    first, size = Fraction(repr(float(start))), Fraction(repr(float(step)))
+    denominator = math.lcm(first.denominator, size.denominator)
+    reach = (abs(first) + size * int(np.abs(counts).max(initial=0))) * denominator
+    if max(reach, denominator) < _EXACT_INTEGERS:
+        return (int(first * denominator) + counts * int(size * denominator)) / denominator
+    distinct, where = np.unique(counts, return_inverse=True)
+    return np.array([float(first + size * int(count)) for count in distinct])[where].reshape(counts.shape)
