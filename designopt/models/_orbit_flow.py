@@ -16,7 +16,7 @@ from designopt.models._jit import helper, inlined
 _TERMS = 13
 _LONGEST_STEP = 0.7
 SHORTEST_STEP = 1e-9
-"""A step is never shorter, so that it gets past an event. The deepest touch that fits inside is below rounding error."""
+"""No step is shorter, so that it gets past an event. The deepest touch that fits inside is below rounding error."""
 
 
 class Response(NamedTuple):
@@ -60,12 +60,12 @@ Derivatives = tuple[float, float, float, float, float]
 
 
 @inlined
-def _respond(stiffness: float, damping: float, time: float) -> Response:
+def _respond(stiffness: float, damping: float, time: float, terms: int) -> Response:
     kick = kick_speed = to_constant = to_cosine = to_sine = cosine = sine = 0.0
     # The n-th derivatives at zero of: the kick's response, the response to a sine, and the cosine; each with the next.
     free, next_free, forced, next_forced, wave, next_wave = 0.0, 1.0, 0.0, 0.0, 1.0, 0.0
     power = 1.0
-    for n in range(_TERMS):
+    for n in range(terms):
         next_power = power * (time * (1.0 / (n + 1)))
         kick += next_free * next_power
         kick_speed += next_free * power
@@ -87,14 +87,18 @@ def make_rig(ratio: float, decay: float, preload: float, gap: float, restitution
     # The step at which damping × step + stiffness × step² is one half.
     step = min(_LONGEST_STEP, 1 / (damping + math.sqrt(damping * damping + 2 * stiffness)))
     growth = 1 / (1 - step * (damping + stiffness * step))
-    full_step = _respond(stiffness, damping, step)
+    full_step = _respond(stiffness, damping, step, _TERMS)
     crank_force = math.sqrt(1 + damping * damping)
     return Rig(stiffness, damping, stiffness * preload, gap, restitution, step, full_step, crank_force, growth)
 
 
 @inlined
 def respond(rig: Rig, time: float) -> Response:
-    return rig.full_step if time == rig.step else _respond(rig.stiffness, rig.damping, time)
+    if time == rig.step:
+        return rig.full_step
+    if time < 0.03 * rig.step:
+        return _respond(rig.stiffness, rig.damping, time, _TERMS // 2)
+    return _respond(rig.stiffness, rig.damping, time, _TERMS)
 
 
 @inlined
@@ -164,7 +168,7 @@ def safe_step(rig: Rig, quantity: Derivatives, sign: float, drive: float, step: 
     return _step_to_zero(value, slope, curve, third, fourth, step)
 
 
-@helper
+@inlined
 def _step_to_zero(value: float, slope: float, curve: float, third: float, fourth: float, step: float) -> float:
     if slope < 0:
         step = min(step, -2 * value / slope)  # The bound is the tighter, the shorter the span that it covers.

@@ -21,6 +21,8 @@ from designopt.models._orbit_linear import TURN
 
 _SPARE_STEPS = 2000
 """Steps a turn may spend on events, which is enough for a rattle of some hundred crossings."""
+_OVERSHOOT = 1e-5
+"""The share of a step by which a peak may be passed. Its height errs by the square of this."""
 
 
 class Shot(NamedTuple):
@@ -34,6 +36,9 @@ class Shot(NamedTuple):
     speed_by_speed: float
     acceleration: float
     """The ram's, at the end."""
+    crossings: int
+    sag: float
+    """The ram goes at least this far below the tool, and rises again."""
 
 
 class Extremes(NamedTuple):
@@ -56,13 +61,15 @@ def shoot(rig: Rig, phase: float, speed: float) -> Shot:
     state = at_tool(rig, math.sin(phase), math.cos(phase), rig.restitution * speed)
     height = height_of(rig, state, deflection_of(rig, state))
     by_phase, by_speed = (-height[1], -height[2]), (0.0, rig.restitution)
-    left = TURN
+    left, crossings, lowest, sag = TURN, 0, 0.0, 0.0
     for _ in range(step_budget(rig)):
         step = safe_step(rig, deflection_of(rig, state), state.side, rig.crank_force, min(rig.step, left))
         span = respond(rig, step)
         state = advance(rig, state, span)
         by_phase, by_speed = coast(rig, span, *by_phase), coast(rig, span, *by_speed)
         left -= step
+        lowest = min(lowest, state.deflection + state.sine + rig.gap)
+        sag = -lowest if state.rate + state.cosine > 0 else sag
         if left <= 0:
             height = height_of(rig, state, deflection_of(rig, state))
             return Shot(
@@ -73,14 +80,17 @@ def shoot(rig: Rig, phase: float, speed: float) -> Shot:
                 by_phase[1] + height[2],
                 by_speed[1] + 1,
                 height[2],
+                crossings,
+                sag,
             )
         if has_reached(state.side * state.deflection, state.side * state.rate):
             # A disturbance moves the moment at which the preload's force reverses.
             jump = 2 * rig.preload_force / abs(state.rate)
             by_phase = by_phase[0], by_phase[1] - jump * by_phase[0]
             by_speed = by_speed[0], by_speed[1] - jump * by_speed[0]
-            state = cross(state)
-    return Shot(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
+            state, crossings = cross(state), crossings + 1
+    nan = math.nan
+    return Shot(nan, nan, nan, nan, nan, nan, nan, crossings, nan)
 
 
 @inlined
@@ -120,9 +130,10 @@ def measure(rig: Rig, phase: float, speed: float) -> Extremes:
         rate = slope_of(rig, deflection, -state.cosine - rig.damping * state.sine)
         velocity = slope_of(rig, height, -rig.stiffness * state.cosine)
         jerk = slope_of(rig, slope_of(rig, velocity, rig.stiffness * state.sine), rig.stiffness * state.cosine)
-        step = safe_step(rig, rate, math.copysign(1.0, rate[0]), rig.crank_force, step)
-        step = safe_step(rig, velocity, -1.0 if falling else 1.0, rig.stiffness, step)
-        step = safe_step(rig, jerk, math.copysign(1.0, jerk[0]), rig.stiffness, step)
+        to_peak = safe_step(rig, rate, math.copysign(1.0, rate[0]), rig.crank_force, step)
+        to_peak = safe_step(rig, velocity, -1.0 if falling else 1.0, rig.stiffness, to_peak)
+        to_peak = safe_step(rig, jerk, math.copysign(1.0, jerk[0]), rig.stiffness, to_peak)
+        step = min(step, to_peak + _OVERSHOOT * rig.step)
         state = advance(rig, state, respond(rig, step))
         left -= step
     return Extremes(math.nan, math.nan, math.nan, math.nan)

@@ -77,7 +77,7 @@ def operating_orbit(
 
     scaled = scale(ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution, preload, decay_rate)
     phase, speed, clearance, stroke, deflection, lift, multiplier, shortfall = scaled.spread(
-        find_orbits(*scaled.solvable_designs)
+        find_orbits(*scaled.solvable_designs, 0)
     )
     radius, frequency = floats(crank_radius), floats(crank_speed)
     deflection = deflection * radius
