@@ -1,5 +1,8 @@
 """The column names that the toolkit adds to a model's own."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 TRIAL = "trial"
 FEASIBLE = "feasible"
 FAILURE = "failure"
@@ -15,3 +18,9 @@ def margin_column(limit: str) -> str:
 
 def worst_column(objective: str) -> str:
     return f"worst_{objective}"
+
+
+def fault(design: Mapping[str, Any], limits: Iterable[str]) -> str:
+    """Why an evaluated design is not feasible."""
+    broken = ", ".join(name for name in limits if design.get(margin_column(name), 0) < 0)
+    return "; ".join(filter(None, [design[FAILURE], broken and f"breaks {broken}"]))

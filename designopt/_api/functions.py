@@ -66,7 +66,7 @@ def run(
             key: copy.copy(table) if isinstance(table, dict) else table for key, table in source.document.items()
         },
     )
-    return Result(stored, kept if checked.callables else None)
+    return Result(stored, kept if checked.has_user_code else None)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -77,9 +77,8 @@ def _inputs(inputs: Mapping[str, "Quantity"]) -> list[tuple[str, ...]]:
     for name, quantity in inputs.items():
         facts = [quantity.rule] if quantity.kind != "bool" and quantity.rule != "a finite number" else []
         if quantity.default is not None:
-            facts.append(
-                f"default {str(quantity.default).lower() if quantity.kind == 'bool' else format_value(quantity.default)}"
-            )
+            shown = str(quantity.default).lower() if quantity.kind == "bool" else format_value(quantity.default)
+            facts.append(f"default {shown}")
         facts += ["optional"] * quantity.optional
         rows.append((name, quantity.unit, f"{quantity.description} ({'; '.join(facts)})".removesuffix(" ()").strip()))
     return rows

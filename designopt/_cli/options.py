@@ -42,9 +42,8 @@ _NEXT_PAIR = re.compile(r"[,;\s]+(?=[^\W\d]\w*\s*=)")
 def pairs(option: str, entries: Sequence[str] | None, *, several: bool = True) -> dict[str, object]:
     """NAME=VALUE entries. With `several`, one entry may list more than one, as in "a=1, b=2"."""
     found: dict[str, object] = {}
-    for entry in [
-        part for entry in entries or () for part in (_NEXT_PAIR.split(entry.strip()) if several else [entry])
-    ]:
+    split = [part for text in entries or () for part in (_NEXT_PAIR.split(text.strip()) if several else [text])]
+    for entry in split:
         name, _, value = (text.strip() for text in entry.partition("="))
         if not name or not value:
             raise InputError(

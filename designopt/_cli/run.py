@@ -48,9 +48,9 @@ def run(
     finally:
         signal.signal(signal.SIGTERM, usual)
     print_result(result, USUAL_ROWS)
-    if checked.has_user_code and not (checked.settings.jobs or scheduler):
-        if result.record.seconds_per_design > _WORTH_JOBS_SECONDS:
-            tell("note: if copies of your model can run side by side, --jobs -1 uses all cores.")
+    ran_alone = checked.has_user_code and not (checked.settings.jobs or scheduler)
+    if ran_alone and result.record.seconds_per_design > _WORTH_JOBS_SECONDS:
+        tell("note: if copies of your model can run side by side, --jobs -1 uses all cores.")
     if not result.front_table.num_rows:
         tell(f"The trials are kept in {folder}.")
         raise typer.Exit(3)

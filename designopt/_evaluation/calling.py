@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from designopt._columns import join, length, repeated, row
-from designopt._errors import DesignoptError, ModelError
+from designopt._errors import InputError, ModelError
 from designopt._modeling.model import Model
 from designopt._study.scripts import describe_error
 from designopt._types import Column, Columns
@@ -23,7 +23,11 @@ def call_model(model: Model, inputs: Columns, failures: Column, scalars: list[tu
     copies = {
         name: column.astype(float if column.dtype.kind == "i" else column.dtype) for name, column in inputs.items()
     }
-    outputs = _as_dict(model.function(**copies))
+    try:
+        outputs = _as_dict(model.function(**copies))
+    except InputError as error:
+        # From physics of ours that the user's function calls: it concerns a design, not the study.
+        raise ValueError(str(error)).with_traceback(error.__traceback__) from None
     return {name: as_column(name, value, length(inputs), scalars) for name, value in outputs.items()}
 
 
@@ -60,7 +64,7 @@ def _one_at_a_time(model: Model, inputs: Columns, failures: Column) -> Columns:
         except ModelError:
             raise
         except (Exception, SystemExit) as error:
-            failures[index] = str(error) if isinstance(error, DesignoptError) else describe_error(error)
+            failures[index] = describe_error(error)
             answer = {}
         gaps = [name for name, cell in answer.items() if cell is None or _is_not_finite(cell)]
         if gaps:

@@ -20,6 +20,7 @@ from designopt._types import Columns
 _MOST_ROWS = 400_000
 """Per chunk, corners included."""
 _CHUNK_SECONDS = 1.0
+_TIMED_ROWS = 100
 _ONE_AT_A_TIME_CHUNK_SECONDS = 0.02
 _WORTH_THREADS_SECONDS = 0.004
 _WORTH_PROCESSES_SECONDS = 0.5
@@ -35,6 +36,7 @@ class Runner:
         self.fastest_call = math.inf
         self.answered = 0
         self._seconds = 0.0
+        self._calls = 0
         self._run = uuid.uuid4().hex
         self._scalars: dict[str, tuple[float, int]] = {}
         self._parcel: Parcel | None = None
@@ -71,6 +73,10 @@ class Runner:
             stop = start + max(1, min(start, self._chunk_size(request)))
             yield from self._spread(take(designs, slice(start, stop)), replace(request, first=True))
             start = stop
+        # A built-in model is timed on two small pieces of a large first batch; the first may have to load it.
+        while self._calls < 2 and count - start > 20 * _TIMED_ROWS and self.jobs > 1:
+            yield from self._spread(take(designs, slice(start, start + _TIMED_ROWS)), request)
+            start += _TIMED_ROWS
         if start < count:
             request = replace(request, first=not self.answered)
             yield from self._spread(take(designs, slice(start, None)) if start else designs, request)
@@ -99,7 +105,8 @@ class Runner:
         if self._cluster or self.jobs == 1 or count == 1:
             return self._cluster
         if not self.study.has_user_code:
-            return self._threads if expected > max(_WORTH_THREADS_SECONDS, 2 * self.fastest_call) else None
+            overhead = min(self.fastest_call, 5 * _WORTH_THREADS_SECONDS)
+            return self._threads if expected > max(_WORTH_THREADS_SECONDS, 2 * overhead) else None
         # Starting processes and copying designs to them pay only once the model's own time shows.
         if self._seconds + expected < _WORTH_PROCESSES_SECONDS or expected < 0.02 or self.seconds_per_design < 2e-6:
             return None
@@ -134,6 +141,7 @@ class Runner:
 
     def _learn(self, evaluation: Evaluation) -> None:
         self.answered += evaluation.answered
+        self._calls += 1
         if evaluation.seconds:
             self._seconds += evaluation.seconds
             self.seconds_per_design = evaluation.seconds / len(evaluation)

@@ -111,6 +111,9 @@ class _Pool:
             idle = [box for box in self._sandboxes if not box.busy and (box.run == run or box.reusable)]
             sandbox = max(idle, key=lambda box: box.run == run) if idle else Sandbox()
             if not idle:
+                # On a cluster's worker nobody says when a run is over.
+                for forgotten in [box for box in self._sandboxes if not box.busy][:-_KEPT_IDLE]:
+                    forgotten.close()
                 self._sandboxes.append(sandbox)
             is_new, sandbox.run, sandbox.reusable, sandbox.busy = sandbox.run != run, run, parcel.from_files, True
         if is_new:

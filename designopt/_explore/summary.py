@@ -5,21 +5,20 @@ from pathlib import Path
 
 from designopt._columns import length, row
 from designopt._explore.designs import Exploration
-from designopt._names import FAILED_CORNER, FAILURE, FEASIBLE, margin_column, worst_column
+from designopt._names import FAILED_CORNER, FAILURE, FEASIBLE, fault, margin_column, worst_column
 from designopt._text import counted, format_value, text_table
-from designopt._types import Values
 
 _MOST_ROWS = 200
 
 
 def describe_design(found: Exploration) -> list[str]:
     study, units, values = found.study, found.evaluated.units, row(found.evaluated.columns, 0)
-    margins = {limit.name: margin_column(limit.name) for limit in study.limits}
-    others = {*study.inputs, *margins.values(), FEASIBLE, FAILURE, FAILED_CORNER}
+    limits = {limit.name: margin_column(limit.name) for limit in study.limits}
+    others = {*study.inputs, *limits.values(), FEASIBLE, FAILURE, FAILED_CORNER}
     groups = {
         "Inputs": {name: name for name in study.inputs},
         "Outputs": {name: name for name in values if name not in others},
-        "Worst margins (0 or more holds)" if study.settings.robust else "Margins (0 or more holds)": margins,
+        "Worst margins (0 or more holds)" if study.settings.robust else "Margins (0 or more holds)": limits,
     }
     rows = []
     for title, names in groups.items():
@@ -27,7 +26,7 @@ def describe_design(found: Exploration) -> list[str]:
         rows += [
             (f"  {name}", format_value(values.get(key), digits=6), units.get(key, "")) for name, key in names.items()
         ]
-    verdict = "feasible" if values[FEASIBLE] else f"not feasible ({_fault(found, values)})"
+    verdict = "feasible" if values[FEASIBLE] else f"not feasible ({fault(values, limits)})"
     return [f"{study.name}: {verdict}.", *text_table(rows, left=(0, 2))]
 
 
@@ -38,9 +37,10 @@ def describe_designs(found: Exploration, shown: Sequence[str], stored_in: Path |
     if stored_in:
         return [f"{heading} Written to {stored_in}."]
     names = [name for name in dict.fromkeys([*found.given, *(shown or main_outputs(found))]) if name in columns]
+    limits = [limit.name for limit in found.study.limits]
     rows = [[*names, FEASIBLE], [*(units.get(name, "") for name in names), ""]]
     for values in (row(columns, at) for at in range(min(count, _MOST_ROWS))):
-        verdict = "yes" if values[FEASIBLE] else f"no: {_fault(found, values)}"
+        verdict = "yes" if values[FEASIBLE] else f"no: {fault(values, limits)}"
         rows.append([*(format_value(values[name], digits=6) for name in names), verdict])
     cut = f"These are the first {_MOST_ROWS} rows. " if count > _MOST_ROWS else ""
     table = text_table([cells for cells in rows if any(cells)], left=(len(names),), width=width)
@@ -53,8 +53,3 @@ def main_outputs(found: Exploration) -> list[str]:
     goals = [name for goal in study.objectives if goal not in study.inputs for name in (goal, worst_column(goal))]
     outputs = [name for name, column in columns.items() if name not in study.inputs and column.dtype.kind == "f"]
     return [name for name in goals if name in columns] or outputs[:4]
-
-
-def _fault(found: Exploration, values: Values) -> str:
-    broken = [limit.name for limit in found.study.limits if values.get(margin_column(limit.name), 0) < 0]
-    return "; ".join(filter(None, [values[FAILURE], broken and f"breaks {', '.join(broken)}"]))

@@ -7,7 +7,7 @@ import numpy as np
 from designopt._columns import join, length, row, take
 from designopt._dominance import non_dominated
 from designopt._errors import InputError, NoFeasibleDesign
-from designopt._names import FAILURE, FEASIBLE, TRIAL, margin_column
+from designopt._names import FEASIBLE, TRIAL, fault
 from designopt._pick.filters import Condition, passing
 from designopt._pick.ranking import Preference
 from designopt._result.front import to_minimise
@@ -47,9 +47,6 @@ def _trial(result: StoredResult, number: int) -> Columns:
         if len(found := np.flatnonzero(batch[TRIAL] == number)):
             values = row(batch, int(found[0]))
             if not values[FEASIBLE]:
-                broken = [name for name in result.record.limits if values.get(margin_column(name), 0) < 0]
-                raise NoFeasibleDesign(
-                    f"trial {number} is not feasible: {values[FAILURE] or 'it breaks ' + ', '.join(broken)}."
-                )
+                raise NoFeasibleDesign(f"trial {number} is not feasible: {fault(values, result.record.limits)}.")
             return take(batch, found)
     raise InputError(f"--trial: {result.folder} has no trial {number}. `designopt show` lists those of the front.")

@@ -41,7 +41,7 @@ class Condition:
     def holds(self, designs: Columns) -> Mask:
         """A bound on an objective of a robust study must hold for its worst case too."""
         column = designs[self.name]
-        holds = np.asarray(self.compare(column, self.value), bool) & (column == column)
+        holds: Mask = np.asarray(self.compare(column, self.value), bool) & (column == column)
         if worst_column(self.name) in designs and self.compare not in (operator.eq, operator.ne):
             holds &= self.compare(designs[worst_column(self.name)], self.value)
         return holds

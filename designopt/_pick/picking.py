@@ -10,7 +10,7 @@ from designopt._errors import InputError, NoFeasibleDesign
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
-from designopt._names import CATALOG_ROW, FAILURE, FEASIBLE, TRIAL, margin_column
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, fault, margin_column
 from designopt._pick.batch_yield import Yield, estimate_yield
 from designopt._pick.candidates import find_candidates
 from designopt._pick.choice import Choice, percent
@@ -89,7 +89,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
 
 
 def _has_corners(runner: Runner) -> bool:
-    return 1 < 2 ** len(runner.study.tolerances) <= MAX_CORNERS
+    return 1 < 1 << len(runner.study.tolerances) <= MAX_CORNERS
 
 
 def _as_stored(result: StoredResult, design: Columns, reason: str, warnings: list[str]) -> Choice:
@@ -114,9 +114,8 @@ def _examine(
     # Tolerances added here may break a design that is as feasible as it was.
     judged = nominal if handover.tolerances else values
     if not judged[FEASIBLE]:
-        broken = [name for name in record.limits if not judged.get(margin_column(name), 0) >= 0]
         raise NoFeasibleDesign(
-            f"evaluated afresh, the chosen design is not feasible: {judged[FAILURE] or 'it breaks ' + ', '.join(broken)}. "
+            f"evaluated afresh, the chosen design is not feasible: {fault(judged, record.limits)}. "
             "The model has changed since the search, or does not repeat its answers. Run the study again."
         )
     if stored:
@@ -154,7 +153,8 @@ def _production_warnings(
         if not tight:
             return []
         return [
-            f"This design sits on its limit for {', '.join(tight)}, so real parts will often break it. "
+            f"This design is within {BINDING * 100:g} % of its limit for {', '.join(tight)}, so the yield of real "
+            "parts is likely to be poor. "
             f'See the yield with --tolerance "NAME=SIZE". {cure}'
         ]
     warnings = []

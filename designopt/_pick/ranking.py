@@ -108,7 +108,7 @@ def _weights(given: Mapping[str, object], record: Record) -> Array:
                 raise InputError(f"a weight is 0 or more, not {raw}. The study already says min or max.")
     if not any(weights.values()):
         raise InputError("--weights: all are 0. Give at least one objective a weight above 0.")
-    return np.array(list(weights.values())) / max(weights.values())
+    return np.array([weight / max(weights.values()) for weight in weights.values()])
 
 
 def _nearest(

@@ -9,9 +9,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from designopt._errors import DesignoptError
+from designopt._errors import DesignoptError, InputError
 from designopt._files import replacing
-from designopt._result.record import NewerFormat, Record
+from designopt._result.record import Record
 from designopt._types import Columns
 
 PARETO_FILE = "pareto.parquet"
@@ -39,6 +39,8 @@ class Part:
         if self.table is not None:
             return self.table if names is None else self.table.select(_among(names, self.table.schema))
         with _opened(self.path) as file:
+            if file.metadata.num_rows != self.rows or not self.record.is_same_run(file.metadata.metadata):
+                raise InputError(f"{self.path} has been replaced by another run since it was opened. Load it again.")
             return file.read(None if names is None else _among(names, file.schema_arrow), use_threads=False)
 
     def read(self, names: Collection[str] | None = None) -> Columns:
@@ -77,7 +79,7 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with path.open("rb") as file:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
-    except (NewerFormat, MemoryError):
+    except (InputError, MemoryError):
         raise
     except (OSError, ValueError, pa.ArrowException) as error:
         raise DamagedFile(path, error) from error

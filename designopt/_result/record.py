@@ -104,6 +104,11 @@ class Record:
             (_PREFIX + name).encode(): json.dumps(value, default=vars).encode() for name, value in vars(self).items()
         }
 
+    def is_same_run(self, metadata: Mapping[bytes, bytes]) -> bool:
+        return all(
+            json.loads(metadata[(_PREFIX + key).encode()]) == getattr(self, key) for key in ("identity", "captured")
+        )
+
     @staticmethod
     def from_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> "Record":
         """Raises `NewerFormat`, or ValueError where the metadata is not a record."""

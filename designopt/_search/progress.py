@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from designopt._text import printable
+from designopt._text import counted, printable
 
 _LOG_SECONDS = 10.0
 
@@ -22,9 +22,9 @@ class Progress:
     stored: int
 
     def __str__(self) -> str:
-        of = f" of {self.budget:,}" if self.budget else ""
+        done = f"{self.trials:,} of {self.budget:,} designs" if self.budget else counted(self.trials, "design")
         earlier = f", {self.stored:,} from earlier" if self.stored else ""
-        return f"{self.trials:,}{of} designs, {self.feasible:,} feasible{earlier}"
+        return f"{done}, {self.feasible:,} feasible{earlier}"
 
 
 Watch: TypeAlias = Callable[[Progress], None]

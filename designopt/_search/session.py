@@ -2,9 +2,6 @@
 
 import contextlib
 import math
-import re
-import time
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from designopt._columns import join, length, repeated, row, take
-from designopt._errors import DesignoptError, InputError, ModelError
+from designopt._columns import join, length, repeated, take
+from designopt._errors import DesignoptError, InputError
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import CATALOG_ROW, FAILED_CORNER, FAILURE, FEASIBLE, TRIAL
@@ -23,6 +20,7 @@ from designopt._result.writer import FolderWriter, claim
 from designopt._search.describe_run import describe_run
 from designopt._search.drivers import Plan, choose, search
 from designopt._search.encoding import CornerOrder, Encoding
+from designopt._search.failures import HOPELESS_COUNT, OpeningFailures
 from designopt._search.journal import Diverged, Journal, Replay
 from designopt._search.problem import BudgetSpent, Problem
 from designopt._search.progress import Progress, Watch
@@ -32,13 +30,10 @@ from designopt._study.identity import captured
 from designopt._study.source import at
 from designopt._study.study import Study
 from designopt._study.variables import Listed
-from designopt._text import format_value
 from designopt._types import Array, Columns
 
 _SLOW_SECONDS = 0.15
 _PROBES = 2
-_HOPELESS_COUNT = 100
-_HOPELESS_COUNT_IF_SLOW, _HOPELESS_SECONDS = 10, 5.0
 
 
 def run_study(
@@ -92,8 +87,7 @@ class _Session:
         self.order = CornerOrder(self.study)
         self.replay = Replay([], 0, self.keys)
         self.shuffles = self.probing = False
-        self.unanswered: list[Columns] | None = [] if self.study.has_user_code else None
-        self.started_at = time.monotonic()
+        self.unanswered = OpeningFailures(self.study, record.varied) if self.study.has_user_code else None
 
     def run(self) -> StoredResult:
         try:
@@ -104,7 +98,7 @@ class _Session:
                 self._amend(driver_start=self.journal.next_trial)
                 reason = self._drive(plan)
             if self.unanswered and not self.stored:
-                raise self._hopeless()
+                raise self.unanswered.error()
         except BaseException:
             if not (self.unanswered and self.stored):
                 with contextlib.suppress(DesignoptError):
@@ -136,7 +130,7 @@ class _Session:
 
     def _probe(self) -> None:
         """Time the centre and a random design, more if they fail, to learn whether the model is slow."""
-        points = np.random.default_rng([self.study.settings.seed, 1]).random((_HOPELESS_COUNT, len(self.study.axes)))
+        points = np.random.default_rng([self.study.settings.seed, 1]).random((HOPELESS_COUNT, len(self.study.axes)))
         points[0] = 0.5
         self._amend(driver_start=self.journal.next_trial)
         problem = self._problem()
@@ -193,21 +187,18 @@ class _Session:
         if self.probing:
             self._amend(slow=math.inf > self.runner.fastest_call > _SLOW_SECONDS)
         if self.unanswered is not None:
-            self._watch_failures(trials)
+            self._watch_failures(self.unanswered, trials)
         if self.unanswered is None:
             self._amend(seconds_per_design=self.runner.seconds_per_design)
             self.journal.write_if_due()
         if self.watch:
             self.watch(Progress(self.journal.count, self.journal.feasible, self.budget, self.stored))
 
-    def _watch_failures(self, trials: Columns) -> None:
+    def _watch_failures(self, opening: OpeningFailures, trials: Columns) -> None:
         """Failures are held back until the model has answered once, so that the first part has every column."""
-        assert self.unanswered is not None
-        self.unanswered.append(trials)
-        count = sum(map(length, self.unanswered))
-        is_late = count >= _HOPELESS_COUNT_IF_SLOW and time.monotonic() - self.started_at > _HOPELESS_SECONDS
-        if not self.runner.answered and (count >= _HOPELESS_COUNT or is_late) and not self._still_works():
-            raise self._hopeless()
+        opening.add(trials)
+        if not self.runner.answered and opening.are_hopeless and not self._still_works():
+            raise opening.error()
         if self.runner.answered:
             self.unanswered = None
             # What a function changes as it runs, a counter say, is no part of the study.
@@ -222,15 +213,3 @@ class _Session:
                 design = self.encoding.designs(self.encoding.points(take(trials, good[:1])))
                 return bool(self.runner.evaluate(design, Request()).answered)
         return False
-
-    def _hopeless(self) -> ModelError:
-        failed = join(self.unanswered or [])
-        reason = Counter(failed[FAILURE].tolist()).most_common(1)[0][0]
-        example, record = row(failed, failed[FAILURE].tolist().index(reason)), self.journal.record
-        inputs = ", ".join(f"{name} = {format_value(example[name], record.unit(name))}" for name in record.varied[:12])
-        takes_arrays = self.study.model.vectorized and re.search("array|scalar", reason or "")
-        hint = "\nIf the function takes one design at a time, say so: @designopt.model(vectorized=False)."
-        return ModelError(
-            f"{self.study.label}: the model failed on all {length(failed)} designs tried, so the run was stopped.\n"
-            f"{reason}\nfor example at {inputs}.{hint if takes_arrays else ''}"
-        )

@@ -124,7 +124,7 @@ def decimal_steps(start: float, step: float, counts: Array) -> Array:
     first, size = Fraction(repr(float(start))), Fraction(repr(float(step)))
     denominator = math.lcm(first.denominator, size.denominator)
     reach = (abs(first) + size * int(np.abs(counts).max(initial=0))) * denominator
-    if max(reach, denominator) < _EXACT_INTEGERS:
+    if reach < _EXACT_INTEGERS and denominator < _EXACT_INTEGERS:
         return (int(first * denominator) + counts * int(size * denominator)) / denominator
     distinct, where = np.unique(counts, return_inverse=True)
     return np.array([float(first + size * int(count)) for count in distinct])[where].reshape(counts.shape)

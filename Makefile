@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+RESULTS ?= results/demo
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.installed
+	$(BIN)/designopt run leaf-spring --out $(RESULTS)/leaf-spring --overwrite
+	$(BIN)/designopt run hammer --out $(RESULTS)/hammer --overwrite
+	$(BIN)/designopt run hammer-production --out $(RESULTS)/hammer-production --overwrite
+	$(BIN)/designopt pick $(RESULTS)/hammer-production --maximize impact_energy --datasheet $(RESULTS)/datasheet.html
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict designopt objectives constraints
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "designopt needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
