@@ -9,7 +9,7 @@ from designopt.models.coil_spring import least_coil_clearance, shear_strength
 
 @constraint
 def coil_fatigue(spring: Coil, safety: float) -> Margin:
-    """The spring lasts for ever with this safety factor."""
+    """The stress cycle stays within the endurance limit by this safety factor."""
     # For weak, peened wire the Goodman line passes above the wire's strength, where it would break at the first stroke.
     against_fracture = shear_strength(spring.tensile_strength) / spring.shear_stress
     return at_least(np.minimum(spring.fatigue_safety, against_fracture), safety, "")

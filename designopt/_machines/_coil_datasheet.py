@@ -16,9 +16,9 @@ def coil_datasheet(values: Values) -> tuple[Section, ...]:
         entry("Active coils n", "active_coils"),
         Entry("Total coils", values["active_coils"] + END_COILS),
         entry("Free length L0", "free_length", "mm"),
-        Entry("Ends", f"closed, {values['ends']}"),
+        Entry("Ends", f"closed, {values['ends']}", input="ends"),
         entry("Material", "material"),
-        Entry("Shot-peened", "yes" if values["shot_peened"] else "no"),
+        Entry("Shot-peened", "yes" if values["shot_peened"] else "no", input="shot_peened"),
         entry("Spring rate", "spring_rate", "N/mm"),
     )
     loads = (
@@ -36,9 +36,9 @@ def coil_datasheet(values: Values) -> tuple[Section, ...]:
         entry("Tensile strength assumed", "tensile_strength", "MPa"),
         Entry("Shear stress at F1, corrected", preload_stress, "MPa"),
         entry("Shear stress at F2, corrected", "shear_stress", "MPa"),
-        entry("Shear stress when solid, uncorrected", "solid_stress", "MPa"),
+        entry("Stress when solid, uncorrected", "solid_stress", "MPa"),
         entry("Fatigue safety (Goodman)", "fatigue_safety"),
-        entry("Buckling safety (below 1: guide it)", "buckling_safety"),
+        entry("Buckling safety, unguided", "buckling_safety"),
         entry("Surge frequency", "surge_frequency", "Hz"),
     )
     return Section("Compression spring", spring), Section("Lengths and loads", loads), Section("Stresses", stresses)
