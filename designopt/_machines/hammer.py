@@ -1,6 +1,9 @@
 """A crank-spring hammer on its operating orbit."""
 
+from designopt._machines._hammer_datasheet import hammer_datasheet
 from designopt._machines._hammer_design import Hammer, in_si
+from designopt._machines._hammer_drawings import energy_over_ratio, housing_force, ram_path
+from designopt._machines._hammer_simulation import simulate
 from designopt._machines._units import MM
 from designopt._modeling.design import declared
 from designopt._modeling.model import Model
@@ -36,11 +39,15 @@ MODEL = Model(
     *declared(Hammer),
     description="A crank drives a ram through a spring, and the ram strikes a tool once a turn.",
     design=Hammer,
+    drawings=(ram_path, housing_force, energy_over_ratio),
+    datasheet=hammer_datasheet,
+    simulate=simulate,
     caveats=(
         "The crank turns at a constant speed, and its connecting rod is long: the crosshead moves as a pure sine.",
         "A strike is instantaneous, on a tool that stays in place, with a constant restitution.",
         "The spring is linear and the damping viscous. Dry friction and the ram's weight are left out.",
         "The orbit assumes that the housing stays down, so it holds only while `lift_force` is below the press force.",
-        f"A natural frequency or decay rate above {FASTEST_RATE:g} times the crank speed is reported as having no orbit.",
+        "With preload the orbit is searched for. A rare one, mostly with a rattling ram, is missed.",
+        f"A natural frequency or decay rate above {FASTEST_RATE:g} times the crank speed counts as having no orbit.",
     ),
 )

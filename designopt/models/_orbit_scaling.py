@@ -35,16 +35,19 @@ class Scaled:
 
 
 def scale(
-    mass: Real, radius: Real, speed: Real, rate: Real, gap: Real, restitution: Real, preload: Real, decay_rate: Real
+    ram_mass: Real,
+    crank_radius: Real,
+    crank_speed: Real,
+    spring_rate: Real,
+    gap: Real,
+    restitution: Real,
+    preload: Real,
+    decay_rate: Real,
 ) -> Scaled:
-    mass, radius = floats(mass), floats(radius)
+    mass, radius, speed = floats(ram_mass), floats(crank_radius), floats(crank_speed)
     with np.errstate(all="ignore"):
         ratio, decay, preload, gap, restitution = np.broadcast_arrays(
-            np.sqrt(rate / mass) / speed,
-            floats(decay_rate) / speed,
-            preload / radius,
-            gap / radius,
-            floats(restitution),
+            np.sqrt(spring_rate / mass) / speed, decay_rate / speed, preload / radius, gap / radius, floats(restitution)
         )
         solvable = np.asarray(
             (mass > 0)

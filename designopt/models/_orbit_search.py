@@ -91,12 +91,14 @@ def _with_preload(rig: Rig) -> Found:
     # Near resonance the ram strikes as the crank passes its lowest point, and on a soft spring half a turn later.
     if best.shortfall > 0 and firmness < 2.5 and (rig.gap > 0.9 or math.isnan(root.speed)):
         best = _guess(rig, best, 4.55, 1.9)
+    if rig.gap > 1.1 and 4.4 < best.phase < 4.8:
+        best = _guess(rig, best, best.phase - 0.03, 1.25 * best.speed)  # A harder orbit may lie close beside.
     if firmness < 1 and (best.shortfall > 0 or rig.gap < 0.5):
         best = _guess(rig, best, 1.0, 2.0)
 
     # A lively rebound, a long preload or strong damping brings orbits that follow no such rule.
     unusual = rig.restitution > 0.5 or rig.preload_force > 2 * rig.stiffness or rig.damping > 0.2
-    if unusual and (rig.gap < 0.5 if best.shortfall == 0 else rig.gap > 0.85 or firmness < 1.5):
+    if unusual and (rig.gap < 0.5 if best.shortfall == 0 else rig.gap > 0.85 or firmness < 1.5 or rig.damping > 1):
         best = _scatter(rig, best, 16)
     return best
 

@@ -26,7 +26,7 @@ from designopt.models._orbit_turn import shoot, step_budget, strike_map
 _TURNS = 200
 _SETTLED = 1e-3
 """A strike this near the orbit's, in radians and in relative speed, has settled."""
-_CAPTURE = 0.05
+CAPTURE = 0.05
 """Within this distance the linearised map may be trusted, once it has predicted a strike."""
 _REPEATED = 1e-6
 _RESTING_SPEED = 1e-5
@@ -54,8 +54,9 @@ def _target(rig: Rig, phase: float, speed: float, clearance: float, capture: flo
     for _ in range(8):
         swell = max(swell, p * p + q * q + r * r + s * s)
         p, q, r, s = a * p + b * r, a * q + b * s, c * p + d * r, c * q + d * s
-    radius = min(capture, clearance / (2 * (1 + speed))) / math.sqrt(swell)
-    return Target(phase, speed, (a, b, c, d), largest_eigenvalue(a + d, a * d - b * c), radius)
+    multiplier = largest_eigenvalue(a + d, a * d - b * c)
+    radius = min(capture * min(1.0, 2 * (1 - multiplier)), clearance / (2 * (1 + speed))) / math.sqrt(swell)
+    return Target(phase, speed, (a, b, c, d), multiplier, radius)
 
 
 @helper
@@ -175,7 +176,7 @@ def starting_margins(
     phase: Array,
     speed: Array,
     clearance: Array,
-    capture: float = _CAPTURE,
+    capture: float,
 ) -> Array:
     """The share of the allowed turns that the slowest start leaves over, or down to −1 for one that does not settle.
 

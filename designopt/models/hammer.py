@@ -176,9 +176,10 @@ def starting_margin(
     >>> print(f"{starting_margin(*design, orbit.impact_speed, orbit.strike_phase, orbit.strike_clearance):.2f}")
     0.98
     """
-    from designopt.models._orbit_start import starting_margins
+    from designopt.models._orbit_start import CAPTURE, starting_margins
 
     scaled = scale(ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution, preload, decay_rate)
     radius = floats(crank_radius)
     strike = strike_phase, impact_speed / (radius * crank_speed), strike_clearance / radius
-    return scaled.spread(starting_margins(*scaled.solvable_designs, *map(scaled.select, strike)), fill=-1.0)
+    phase, speed, clearance = map(scaled.select, strike)
+    return scaled.spread(starting_margins(*scaled.solvable_designs, phase, speed, clearance, CAPTURE), fill=-1.0)

@@ -1,0 +1,36 @@
+"""What the maker of a hammer's spring needs to know, and what the hammer does with it."""
+
+from designopt._machines._entries import entries_of
+from designopt._modeling.datasheet import Entry, Section
+from designopt._types import Values
+
+
+def hammer_datasheet(values: Values) -> tuple[Section, ...]:
+    entry = entries_of(values)
+    rate, preload = values["spring_rate"], values["preload"]
+    spring = (
+        entry("Spring rate", "spring_rate", "N/mm"),
+        entry("Preload, as compression", "preload", "mm"),
+        Entry("Preload force F1", rate * preload, "N"),
+        entry("Working stroke", "spring_deflection", "mm"),
+        Entry("Largest compression", preload + values["spring_deflection"], "mm"),
+        Entry("Largest force F2", rate * (preload + values["spring_deflection"]), "N"),
+    )
+    machine = (
+        entry("Ram mass", "ram_mass", "kg"),
+        entry("Crank radius", "crank_radius", "mm"),
+        entry("Crank speed", "crank_speed", "rpm"),
+        entry("Gap", "gap", "mm"),
+        entry("Restitution", "restitution"),
+        entry("Decay rate", "decay_rate", "1/s"),
+    )
+    performance = (
+        entry("Impact energy", "impact_energy", "J"),
+        entry("Impact speed", "impact_speed", "m/s"),
+        entry("Impact power", "impact_power", "W"),
+        entry("Least press force", "lift_force", "N"),
+        entry("Stroke of the ram", "stroke", "mm"),
+        entry("Clearance between strikes", "strike_clearance", "mm"),
+        entry("Effective frequency ratio", "effective_ratio"),
+    )
+    return Section("Spring", spring), Section("Hammer", machine), Section("Performance", performance)

@@ -1,0 +1,164 @@
+"""The charts of one hammer's operating orbit."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from designopt._machines._hammer_design import in_si
+from designopt._machines._units import MM
+from designopt._modeling.drawing import Curve, Drawing, Guide, LimitSettings
+from designopt._types import Array, Mask, Values
+from designopt.models._orbit_scaling import scale
+from designopt.models.hammer import Orbit, impact_energy, operating_orbit
+
+_POINTS = 120
+_SUBDIVISIONS = 20
+_ANGLE = "crank angle since the strike [deg]"
+_RATIO = "frequency ratio √(c/m) / ω"
+
+
+class _Turn(NamedTuple):
+    """Degrees since the strike, the ram's and the crosshead's position in mm, and the force on the housing in N."""
+
+    angle: Array
+    ram: Array
+    crosshead: Array
+    force: Array
+
+
+def ram_path(values: Values, limits: LimitSettings) -> Drawing | None:
+    turn = _turn(**in_si(values))
+    if turn is None:
+        return None
+    curves = [Curve("ram", turn.angle, turn.ram), Curve("crosshead", turn.angle, turn.crosshead, "dashed")]
+    tool, clearance = -values["gap"], values["strike_clearance"]
+    caption = "The ram has no dip between strikes."
+    if clearance < values["stroke"]:
+        # The clearance is exact, so the drawn path only has to say where it is: at its lowest bend upwards.
+        slope = np.gradient(turn.ram)
+        dips = np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0))
+        at = dips[turn.ram[dips].argmin()] if len(dips) else np.abs(turn.ram - tool - clearance).argmin()
+        curves.append(Curve("lowest dip", [turn.angle[at]], [tool + clearance], "points"))
+        caption = f"Between strikes the ram dips to {clearance:.3g} mm above the tool. At zero it would strike twice."
+    guides = (Guide("tool", "y", tool),)
+    return Drawing("The ram over one turn", _ANGLE, "position [mm]", tuple(curves), guides, caption, x_range=(0, 360))
+
+
+def housing_force(values: Values, limits: LimitSettings) -> Drawing | None:
+    turn = _turn(**in_si(values))
+    if turn is None:
+        return None
+    press_force = _press_force(values)
+    return Drawing(
+        "Force on the housing",
+        _ANGLE,
+        "upward force [N]",
+        (Curve("spring and damper", turn.angle, turn.force),),
+        () if math.isnan(press_force) else (Guide("press force", "y", press_force),),
+        f"The force peaks at {values['lift_force']:.4g} N. A housing that is held with less will lift.",
+        x_range=(0, 360),
+    )
+
+
+def energy_over_ratio(values: Values, limits: LimitSettings) -> Drawing | None:
+    design = in_si(values)
+    rate_at_resonance = design["ram_mass"] * design["crank_speed"] ** 2
+    own = math.sqrt(design["spring_rate"] / rate_at_resonance)
+    if not math.isfinite(own):
+        return None
+
+    def with_ratios(ratios: Array) -> Orbit:
+        return operating_orbit(**(design | {"spring_rate": rate_at_resonance * ratios**2}))
+
+    stiffening = math.sqrt(1 + design["preload"] / design["crank_radius"])
+    ratios = np.linspace(min(0.5 / stiffening, 0.75 * own), max(1.8 / stiffening, 1.2 * own), _POINTS - 20)
+    ratios = np.unique(np.concatenate([ratios, [own], _edges(np.union1d(ratios[::2], own), with_ratios)]))
+    orbit = with_ratios(ratios)
+    if not orbit.single_strike.any():
+        return None
+    energy = impact_energy(design["ram_mass"], orbit.impact_speed, design["restitution"])
+    at = int(np.searchsorted(ratios, own))
+    spare_force = _press_force(values) - orbit.lift_force
+    lifts = spare_force < 0
+    curves = [Curve("single strike", ratios, np.where(lifts, np.nan, energy))]
+    if lifts.any():
+        curves.append(Curve("housing lifts", ratios, np.where(_widened(lifts), energy, np.nan), "dashed"))
+    if orbit.single_strike[at]:
+        curves.append(Curve("this design", [own], [energy[at]], "points"))
+    resonance = _nearest_zero(ratios, orbit.effective_ratio - 1, own) if design["preload"] > 0 else 1.0
+    guides = (
+        Guide("resonance", "x", resonance),
+        Guide("lift-off limit", "x", _nearest_zero(ratios, spare_force, own)),
+        _upper_limit(ratios, orbit, own),
+        Guide("this design", "x", math.nan if orbit.single_strike[at] else own),
+    )
+    return Drawing(
+        "Energy over frequency ratio",
+        _RATIO,
+        "impact energy [J]",
+        tuple(curves),
+        tuple(guide for guide in guides if math.isfinite(guide.value)),
+        "Only the spring rate changes. Where the line stops, the hammer has no stable single strike."
+        + (" The preload moves resonance below a ratio of 1." if design["preload"] > 0 else ""),
+        x_range=(ratios[0], ratios[-1]),
+        y_range=(0.0, 1.1 * float(np.nanmax(energy))),
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def _turn(**design: float) -> _Turn | None:
+    from designopt.models._orbit_path import trace_path
+
+    orbit = operating_orbit(**design)
+    if not orbit.single_strike:
+        return None
+    radius, speed, phase = design["crank_radius"], design["crank_speed"], float(orbit.strike_phase)
+    ratio, decay, preload, gap, restitution = (column[0] for column in scale(**design).solvable_designs)
+    strike = phase, float(orbit.impact_speed) / (radius * speed)
+    angle, height, force = trace_path(ratio, decay, preload, gap, restitution, *strike, _POINTS)
+    return _Turn(
+        np.degrees(angle),
+        (height - gap) * radius / MM,
+        np.sin(phase + angle) * radius / MM,
+        force * design["ram_mass"] * radius * speed**2,
+    )
+
+
+def _press_force(values: Values) -> float:
+    given = values.get("press_force")
+    return math.nan if given is None else float(given)
+
+
+def _widened(mask: Mask) -> Mask:
+    """With each neighbour, so that a line which takes over from another meets it."""
+    return np.convolve(mask, np.ones(3), "same") > 0
+
+
+def _edges(ratios: Array, with_ratios: Callable[[Array], Orbit]) -> Array:
+    """The last ratio that has an orbit, at each end of the single strike."""
+    exists = with_ratios(ratios).single_strike
+    edges = np.flatnonzero(exists[:-1] != exists[1:])
+    inside, outside = ratios[edges + ~exists[edges]], ratios[edges + exists[edges]]
+    finer = np.linspace(inside, outside, _SUBDIVISIONS + 1)
+    last = with_ratios(finer).single_strike.argmin(axis=0) - 1
+    return np.asarray(finer[last, np.arange(len(edges))])
+
+
+def _nearest_zero(ratios: Array, level: Array, own: float) -> float:
+    at = np.flatnonzero((level[:-1] * level[1:] <= 0) & (level[:-1] != level[1:]))
+    zeros = ratios[at] + (ratios[at + 1] - ratios[at]) * level[at] / (level[at] - level[at + 1])
+    return float(min(zeros, key=lambda zero: abs(zero - own), default=math.nan))
+
+
+def _upper_limit(ratios: Array, orbit: Orbit, own: float) -> Guide:
+    """Where a stiffer spring ends the design's single strike; for a design that has none, the last end below it."""
+    ends = np.flatnonzero(orbit.single_strike[:-1] & ~orbit.single_strike[1:])
+    striking = orbit.single_strike[np.searchsorted(ratios, own)]
+    ends = ends[ratios[ends] >= own] if striking else ends[ratios[ends] < own][::-1]
+    if not len(ends):
+        return Guide("", "x", math.nan)
+    grazes = orbit.strike_clearance[ends[0]] < 0.03 * orbit.stroke[ends[0]]
+    return Guide("double-strike limit" if grazes else "single strike ends", "x", float(ratios[ends[0]]))
