@@ -18,7 +18,7 @@ from designopt._reading.units import Conversion, conversion
 from designopt._reading.words import shown
 from designopt._types import Array
 
-BLANK = "the cell is blank."
+BLANK = "the cell is blank, or marked as having no value."
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-., \n]")
 _HUGE_POWER = re.compile(r"[eE][+-]?[0-9]{3}")
 _DOUBTFUL = {mark: re.compile(rf"[{mark}](?<=[0-9].)[0-9]{{3}}(?![0-9eE])") for mark in ".,"}

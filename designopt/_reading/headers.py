@@ -47,7 +47,7 @@ def split_header(header: str) -> tuple[str, str | None]:
         for pattern in (*_BRACKETS, _INNER_BRACKETS):
             match = pattern.fullmatch(header)
             if match and (name := f"{match[1].strip()} {match[3].strip()}".strip()):
-                unit = match[2].strip().removeprefix("in ")
+                unit = match[2].strip().removeprefix("in ").replace("Mm", "mm")  # As in "Free Length [Mm]".
                 return name, None if unit in NO_UNIT else unit
     return header, None
 

@@ -16,6 +16,7 @@ Row: TypeAlias = tuple[int, Sequence[Cell]]
 """A line number and that line's cells."""
 
 _CHUNK = 200
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis")
 
 
 def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
@@ -53,6 +54,12 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
         for column, part in zip(parts, zip(*kept, strict=False), strict=False):
             column.append(part)
     columns = [list(itertools.chain.from_iterable(parts.pop(0))) for _ in header]
+    notes = []
+    if len(lines) > 1 and _is_total([column[-1] for column in columns]):
+        notes.append(f"{source}: line {lines.pop()} is a row of totals, and is left out.")
+        short.pop(len(lines), None)
+        for values in columns:
+            values.pop()
     headers = [text_of(cell) for cell in header]
     used = [at for at in range(width) if headers[at].strip() or filled(columns[at])]
     kept_columns: list[Cells] = [columns[at] for at in used]
@@ -63,7 +70,12 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
         delimiter or "",
         {new: units[old] for new, old in enumerate(used) if old in units},
         {} if delimiter is None else _slipped(short, columns[used[-1]], used[-1] + 1),
+        tuple(notes),
     )
+
+
+def _is_total(cells: Sequence[Cell]) -> bool:
+    return any(text_of(cell).strip(" :").lower() in _TOTALS for cell in cells[:2])
 
 
 def _is_comment(cells: Sequence[Cell], width: int) -> bool:

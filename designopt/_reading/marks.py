@@ -55,6 +55,8 @@ class DecimalMarks:
         own = self._proven(index)
         if own == {doubtful}:
             return doubtful
+        if len(own) == 1 and any(n.proven_mark and doubtful in n.written for n in self._numerals(index)):
+            return own.pop()  # The column groups its thousands elsewhere, as in 1.250,5.
         measured = (at for at, name in enumerate(self._names) if not is_identifier(name))
         everywhere = own.union(*map(self._proven, measured))
         if not everywhere:

@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from designopt._errors import InputError
+from designopt._reading.code_pages import decode_narrow
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -14,10 +14,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac-roman")
-_SYMBOLS = "°²³µ€£±·×Øø½¼¾‰§–—„“”‘’«»…®©™\u00a0"
-_LETTERS = {"cp1250": "ąćčďęěłńňőřśšťůűźżžáéíóúýäöüß"}
-_WESTERN = "äöüßéèêàâçáíóúñåæøãõôîëûùòì"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _SAMPLE = 65536
 
@@ -48,7 +44,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 def decode(data: bytes, source: str) -> str:
     wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
     try:
-        text = data.decode(wide) if wide else _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
+        text = data.decode(wide) if wide else decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     except UnicodeDecodeError:
         raise InputError(f"{source} is cut off, damaged or not a text file. Save it again as UTF-8 text.") from None
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z.
@@ -56,6 +52,8 @@ def decode(data: bytes, source: str) -> str:
         raise InputError(f"{source} is not a text file: it holds binary data. Save it as UTF-8 text.")
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):  # Copied with its Markdown fence.
+        text = text[text.index("\n") :].rstrip().removesuffix("```")
     return text if "\n" in text.rstrip("\n") else text.replace("\x85", "\n").replace("\u2028", "\n")
 
 
@@ -71,39 +69,3 @@ def _wide_encoding(data: bytes) -> str | None:
     if abs(even - odd) > 0.4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _decode_narrow(data: bytes) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        sample = data[max(error.start - 100, 0) : error.start + _SAMPLE]
-    page = max(_CODE_PAGES, key=lambda page: _plausibility(sample.decode(page, "replace"), page))
-    if data.decode("utf-8", "ignore").isascii() or page == "cp1251":
-        return data.decode(page, "replace")
-    # A UTF-8 file to which an older program added lines.
-    return "".join(_decode_line(line, page) for line in data.splitlines(keepends=True))
-
-
-def _decode_line(line: bytes, page: str) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode(page, "replace")
-
-
-def _plausibility(text: str, page: str) -> int:
-    """How many of the characters beyond ASCII look like writing. Digits are the same in every code page."""
-    letters = _LETTERS.get(page, _WESTERN)
-    score = 0
-    for match in re.finditer(r"[^\x00-\x7f]", text):
-        at, character = match.start(), match[0]
-        before, after = text[at - 1 : at], text[at + 1 : at + 2]
-        beside = [c for c in before + after if c.isalpha()]
-        if character in _SYMBOLS:
-            score += 2 * (len(beside) < 2 or character in "·’\u00a0")
-        elif unicodedata.name(character, "").startswith("CYRILLIC"):
-            score += 2 * (bool(beside) and not any(c.isascii() for c in beside))
-        elif character.lower() in letters and beside and not (character.isupper() and before.islower()):
-            score += 2 if any(c.isascii() for c in beside) else 1
-    return score

@@ -45,7 +45,8 @@ def read_workbook(data: bytes, source: str, names: Names, sheet: str | None) -> 
             # A column may have values and no header.
             width = max(len(cells) for _, cells in first)
             first[0] = (first[0][0], [*first[0][1], *[""] * (width - len(first[0][1]))])
-            return replace(to_grid(itertools.chain(first, rows), source, None), notes=notes)
+            grid = to_grid(itertools.chain(first, rows), source, None)
+            return replace(grid, notes=notes + grid.notes)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook raises almost any type from the zip and XML readers.
@@ -93,7 +94,10 @@ def _choose(sheets: list[Any], source: str, names: Names, wanted: str | None) ->
         first = [cells for _, cells in itertools.islice(_rows(sheet, None, source), SEARCHED_ROWS)]
         merits.append((max(map(names.among, first), default=-1), any(filled(cells) > 1 for cells in first)))
     chosen = visible[merits.index(max(merits))]
-    others = ", ".join(shown(s.title) for s, m in zip(visible, merits, strict=True) if s is not chosen and m[0] >= 0)
+    least = min(max(merits)[0], 1)
+    others = ", ".join(
+        shown(s.title) for s, m in zip(visible, merits, strict=True) if s is not chosen and m[0] >= least
+    )
     return chosen, (f"{source}: read the sheet {shown(chosen.title)}, and not {others}.",) if others else ()
 
 

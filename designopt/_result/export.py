@@ -10,6 +10,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from designopt._errors import InputError
+from designopt._files import writing
 from designopt._reading.formulas import guarded
 from designopt._types import Column, Columns, Mask
 
@@ -30,18 +31,8 @@ def check_table_path(path: Path) -> None:
 def write_table(path: Path, columns: Columns, units: Mapping[str, str]) -> None:
     """The file appears whole or not at all. Missing folders are made."""
     check_table_path(path)
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{os.getpid()}-{target.name[:50]}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            _write(partial, path.suffix.lower(), columns, units)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        cure = "Close it if it is open in another program, or name another file."
-        raise InputError(f"{path} cannot be written: {error.strerror or error}. {cure}") from None
+    with writing(path) as draft:
+        _write(draft, path.suffix.lower(), columns, units)
 
 
 def csv_text(columns: Columns, units: Mapping[str, str]) -> str:

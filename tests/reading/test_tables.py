@@ -41,6 +41,8 @@ def gaps(table):
         "# gap, in short\ngap,rate\n18.5,1\n# more, below\ngap,rate\n20,2",
         'remark,gap\n"two\nlines; or, more",18.5\n3/4" rod,20',
         "gap,remark\n18.5\n20,new",
+        "Part,Gap [Mm]\na,18.5\nb,20\nTotal,38.5",
+        "```csv\ngap,rate\n18.5,1\n20,2\n```\n",
     ],
 )
 def test_layouts(table, text):
@@ -61,13 +63,14 @@ def test_header_without_expected_names(table):
         ("gap;rate\n1.200;4.5", 1.2),
         ('gap,rate\n"1,200",4.5', 1200),
         ("gap,rate\n1.200,4", 1.2),
+        ("gap;rate\n1.000;4.5\n1.250,5;4", 1000),
         ("gap;rate\n4,379;4", 4.379),
         ("gap\trate\n4.379\t4", 4.379),
         ("gap;rate;Werkstoff;Sorte\n1.200;4,5;1.4310;1.4310", 1200),
     ],
 )
 def test_the_file_decides_the_decimal_mark(table, text, value):
-    assert gaps(table(text)).values.tolist() == [value]
+    assert gaps(table(text)).values[0] == value
 
 
 @pytest.mark.parametrize(

@@ -30,14 +30,19 @@ def test_any_encoding_and_line_end(tmp_path, encoding, line_end):
         ("Sprężyna naciskowa;długość", "cp1250"),
         ("Пружина сжатия;длина", "cp1251"),
         ("Rattachés et meulés;Länge", "mac-roman"),
+        ("ПРУЖИНА;ДЛИНА", "cp1251"),
+        ("Größe;Maß²;ÄÖ", "cp1252"),
+        ("压缩弹簧;自由长度", "gbk"),
+        ("圧縮ばね;表示の長さ", "cp932"),
+        ("압축 스프링;자유 길이", "cp949"),
     ],
 )
 def test_code_pages(tmp_path, text, encoding):
     assert read(tmp_path, text.encode(encoding)) == text
 
 
-def test_lines_added_in_another_encoding(tmp_path):
-    assert read(tmp_path, "mm²\n".encode() + "Länge\n".encode("cp1252")) == "mm²\nLänge\n"
+def test_words_added_in_another_encoding(tmp_path):
+    assert read(tmp_path, "mm² ".encode() + "Länge\n".encode("cp1252")) == "mm² Länge\n"
 
 
 @pytest.mark.parametrize(
