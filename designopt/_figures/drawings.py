@@ -31,8 +31,12 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
     # Curves that share a label share a colour and a legend entry.
     colours = dict(zip(dict.fromkeys(curve.label for curve in drawing.curves), cycle(COLOURS)))
     entries = {curve.label: _curve(axes, curve, colours[curve.label]) for curve in drawing.curves}
+    if drawing.x_range:
+        axes.set_xlim(drawing.x_range)
+    if drawing.y_range:
+        axes.set_ylim(drawing.y_range)
     # Guides go in the legend too: labels beside lines that lie close together would cover each other.
-    guides = [guide for guide in drawing.guides if np.isfinite(guide.value)]
+    guides = [guide for guide in drawing.guides if _can_draw(guide)]
     looks = {label: index for index, label in enumerate(dict.fromkeys(guide.label for guide in guides))}
     entries |= {guide.label: _guide(axes, guide, looks[guide.label]) for guide in guides}
     entries.pop("", None)
@@ -42,10 +46,6 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
     axes.set_title(plain(drawing.title), loc="left", fontweight="bold", fontsize=11)
     axes.set_xlabel(plain(drawing.x_label))
     axes.set_ylabel(plain(drawing.y_label, 36))
-    if drawing.x_range:
-        axes.set_xlim(drawing.x_range)
-    if drawing.y_range:
-        axes.set_ylim(drawing.y_range)
     if drawing.caption:
         below = {"xycoords": ("axes fraction", axes.xaxis.label), "textcoords": "offset points", "va": "top"}
         axes.annotate(plain(drawing.caption, 105), (0, 0), (0, -5), fontsize=8.5, color=MUTED, **below)  # type: ignore[arg-type]
@@ -60,9 +60,16 @@ def _curve(axes: Axes, curve: Curve, colour: str) -> Artist:
     return axes.plot(x, y, "--" if curve.style == "dashed" else "-", color=colour, linewidth=1.6)[0]
 
 
+def _can_draw(guide: Guide) -> bool:
+    return bool(np.isfinite(guide.value) if guide.until is None else not np.isnan([guide.value, guide.until]).any())
+
+
 def _guide(axes: Axes, guide: Guide, look: int) -> Artist:
     if guide.until is not None:
         band = axes.axvspan if guide.axis == "x" else axes.axhspan
-        return band(guide.value, guide.until, color=COLOURS[-2 - look % 4], alpha=0.12, linewidth=0)
+        # A band may be open at one end, and then reaches as far as the chart.
+        low, high = sorted(axes.get_xlim() if guide.axis == "x" else axes.get_ylim())
+        ends = np.nan_to_num([guide.value, guide.until], neginf=low, posinf=high)
+        return band(ends[0], ends[1], color=COLOURS[-2 - look % 4], alpha=0.12, linewidth=0)
     line = axes.axvline if guide.axis == "x" else axes.axhline
     return line(guide.value, color=MUTED, linewidth=1.1, linestyle=_GUIDE_DASHES[look % len(_GUIDE_DASHES)])

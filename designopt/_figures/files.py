@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from designopt._errors import InputError
-from designopt._result.parts import replacing
+from designopt._files import check_output_path, writing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,19 +23,11 @@ def require_matplotlib() -> None:
 
 def check_figure_path(path: Path) -> None:
     """Refuse, before any work is done, a figure that could not be written."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot write a figure to {path}: end its name in .png, .svg or .pdf.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write a figure to {path}: there is no folder {path.parent}. Create it first.")
-    if path.is_dir():
-        raise InputError(f"cannot write a figure to {path}: it is a folder. Name a file.")
+    check_output_path(path, "a figure", _SUFFIXES)
     require_matplotlib()
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
     check_figure_path(path)
-    try:
-        with replacing(path) as draft:
-            figure.savefig(draft, format=path.suffix.lower()[1:], dpi=160)
-    except OSError as error:
-        raise InputError(f"cannot write a figure to {path}: {error.strerror or error}. Choose another file.") from None
+    with writing(path) as draft:
+        figure.savefig(draft, format=path.suffix.lower()[1:], dpi=160)

@@ -73,10 +73,10 @@ def _scatter(axes: Axes, result: StoredResult) -> dict[str, Artist]:
         entries[f"front ({front.count})"] = Line2D([], [], marker="o", linestyle="", color="#21918c")
     else:
         entries[f"front ({front.count})"] = axes.scatter(*points, s=size, color=COLOURS[0], linewidths=0, zorder=3)
-    for name, plain_name, set_limits in zip((x, y), nominal, (axes.set_xlim, axes.set_ylim), strict=False):
+    for name, plain_name, limits in zip((x, y), nominal, ("xlim", "ylim"), strict=False):
         if name != TRIAL:
             others = np.concatenate([_numbers(dominated.columns, name), _numbers(infeasible.columns, plain_name)])
-            set_limits(_window(_numbers(front.columns, name), others))
+            axes.set(**{limits: _window(_numbers(front.columns, name), others)})
     axes.set_xlabel(_objective_label(x, record))
     axes.set_ylabel(_objective_label(y, record))
     return dict(reversed(entries.items()))

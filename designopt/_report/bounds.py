@@ -56,6 +56,8 @@ def stuck_variables(result: StoredResult) -> list[str]:
             ends = [objective for objective, index in best.items() if there[index]]
             if count == 1:
                 where = "in the best design"
+            elif there.all():
+                where = "in every design of the front"
             elif there.mean() >= STUCK:
                 where = f"in {there.sum():,} of the front's {count:,} designs"
             else:

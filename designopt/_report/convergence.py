@@ -21,6 +21,8 @@ _FEW_TRIALS = 20
 def convergence(result: StoredResult) -> dict[str, Any] | None:
     """The best value so far of one objective, or the hypervolume of several in % of its final value."""
     record, total = result.record, result.trial_count
+    if record.strategy == "grid":
+        return {"verdict": f"A grid does not converge: once it is complete, its front is exact. {record.stop_reason}"}
     feasible, values = _feasible(result)
     if not len(feasible) or not length(result.front):
         return None
@@ -49,17 +51,14 @@ def convergence(result: StoredResult) -> dict[str, Any] | None:
 
 
 def _verdict(result: StoredResult, late_gain: float | None, measure: str) -> str:
-    record = result.record
-    if record.strategy == "grid":
-        return "A grid is evaluated in a fixed order, so this curve says nothing about convergence."
     if result.trial_count < _FEW_TRIALS:
         return "There are too few trials to tell whether the search had converged."
     if late_gain is None:
         return "Not converged: the first feasible design came in the last quarter of the trials."
     change = f"the last quarter of the trials improved {measure} by"
     if late_gain >= _LEVEL:
-        return f"Still improving: {change} {100 * late_gain:.3g} %. A larger --evaluations extends the run."
-    return f"Levelled off: {change} less than {100 * _LEVEL:g} %. That does not prove that nothing better exists."
+        return f"Still improving: {change} {100 * late_gain:.3g}\u00a0%. A larger --evaluations extends the run."
+    return f"Levelled off: {change} less than {100 * _LEVEL:g}\u00a0%. That does not prove that nothing better exists."
 
 
 def _feasible(result: StoredResult) -> tuple[Indices, Array]:

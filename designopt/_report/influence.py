@@ -24,8 +24,11 @@ def influences(result: StoredResult) -> list[dict[str, Any]]:
     A joint fit does not. An entry without "effects" had too few trials.
     """
     trials = rows_at(result, at_random(np.arange(result.trial_count), _MOST_TRIALS))
-    entries = []
+    entries: list[dict[str, Any]] = []
     for objective in result.record.objectives:
+        if objective in result.record.varied:
+            entries.append({"objective": objective, "isVariable": True})
+            continue
         values = np.asarray(trials.get(objective, np.full(length(trials), np.nan)), float)
         known = np.isfinite(values)
         inputs = {name: trials[name][known] for name in result.record.varied}
@@ -73,7 +76,8 @@ def _basis(column: Column, degree: int) -> Array:
     else:
         _, codes, counts = np.unique(column.astype(str), return_inverse=True, return_counts=True)
         raw = [(codes == code) * 1.0 for code in np.argsort(-counts)[:-1][:_MOST_CHOICES]]
-    return np.linalg.qr(np.column_stack([np.ones(len(column)), *raw]))[0][:, 1:] * float(np.sqrt(len(column)))
+    orthonormal = np.linalg.qr(np.column_stack([np.ones(len(column)), *raw]))[0]
+    return np.asarray(orthonormal[:, 1:] * np.sqrt(len(column)))
 
 
 def _ranks(values: Column) -> Array:

@@ -9,12 +9,12 @@ from pathlib import Path
 import jinja2
 
 from designopt._errors import InputError
+from designopt._files import writing
 from designopt._modeling.model import Model
 from designopt._report.bounds import AT_BOUND, STUCK
 from designopt._report.content import contents
 from designopt._report.packing import pack
 from designopt._result.margins import BINDING
-from designopt._result.parts import replacing
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value, printable
 
@@ -42,17 +42,9 @@ def write_report(results: Sequence[StoredResult], models: Sequence[Model | None]
     """Lay `results` over each other. `models` bring their drawings and caveats; None stands for one not loaded."""
     if not 0 < len(results) <= _MOST_RESULTS:
         raise InputError(f"a report shows 1 to {_MOST_RESULTS} results, not {len(results)}. Make several reports.")
-    if path.is_dir():
-        raise InputError(f"cannot write the report to {path}: it is a folder. Name a file, such as report.html.")
     page = _render(results, models)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_bytes(page.encode(errors="replace"))
-    except OSError as error:
-        raise InputError(
-            f"cannot write the report to {path}: {error.strerror or error}. Choose another --out."
-        ) from None
+    with writing(path) as draft:
+        draft.write_bytes(page.encode(errors="replace"))
 
 
 def _render(results: Sequence[StoredResult], models: Sequence[Model | None]) -> str:

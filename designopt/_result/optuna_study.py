@@ -9,6 +9,7 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.exceptions import DuplicatedStudyError, ExperimentalWarning
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from designopt._columns import is_numeric, join, length, row, take
@@ -54,7 +55,9 @@ def _kept(result: StoredResult, max_trials: int) -> Columns:
 def _create(record: Record, storage: str | None) -> optuna.Study:
     from sqlalchemy.exc import SQLAlchemyError
 
-    directions = ["maximize" if sense == "max" else "minimize" for sense in record.deciding.values()]
+    directions = [
+        StudyDirection.MAXIMIZE if sense == "max" else StudyDirection.MINIMIZE for sense in record.deciding.values()
+    ]
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     try:

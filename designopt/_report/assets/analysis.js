@@ -2,6 +2,7 @@
 
 const MOST_MARKS = 600;
 const MOST_EFFECTS = 8;
+const PROMPT_TRENDS = 9;
 const NEAR = 0.1;
 const TRENDS = { rises: "more raises it", falls: "more lowers it", turns: "up and down", differs: "depends on choice" };
 
@@ -9,7 +10,9 @@ function setUpAnalysis() {
   const chooser = byId("analysed");
   chooser.append(...results.map((result) => element("option", { value: result.index }, result.label)));
   chooser.addEventListener("change", drawAnalysis);
-  on("select", () => byId("analysis").querySelectorAll(".js-plotly-plot").forEach((chart) => chart.markSelected?.()));
+  on("select", () => {
+    for (const chart of byId("analysis").querySelectorAll(".chart")) if (chart.markSelected) whenNear(chart, chart.markSelected);
+  });
   drawAnalysis();
 }
 
@@ -93,7 +96,7 @@ function drawTrends(result) {
   const others = single ? evenly(result.designs.filter(({ group }) => group === "dominated"), MOST_MARKS) : [];
   byId("trends").querySelector("h2").textContent = single ? "Variables of the feasible designs" : "Variables along the front";
   removeCharts(byId("trend-list"));
-  for (const field of fieldsWithRole(result, "variable")) {
+  for (const [index, field] of fieldsWithRole(result, "variable").entries()) {
     const chart = element("div", { class: "chart" });
     byId("trend-list").append(chart);
     whenNear(chart, () => {
@@ -114,16 +117,18 @@ function drawTrends(result) {
       const room = 0.07 * (ends[1] - ends[0]);
       const yaxis = axis(shortened(field.label, 32), {
         ...ticksOf(scale),
-        ...(log && { type: "log" }),
+        ...(log && LOG_AXIS),
         ...(room > 0 && { range: [ends[0] - room, ends[1] + room] }),
       });
       const traces = [trace(others, "#a3afbb"), trace(marked, result.colour)];
       plotLinked(chart, result, traces, { xaxis: axis(along.label), yaxis, shapes }, (design) => ring(...point(design)));
     });
+    if (index < PROMPT_TRENDS) setTimeout(catchUp, 0, chart);
   }
 }
 
-function influenceBars({ objective, trials, explained, effects }) {
+function influenceBars({ objective, isVariable, trials, explained, effects }) {
+  if (isVariable) return titled(objective, element("p", {}, "It is a variable itself."));
   if (!effects) return titled(objective, element("p", {}, `Too few different values to tell, in ${counted(trials, "trial")}.`));
   const rows = effects.slice(0, MOST_EFFECTS).map(({ name, size, trend, tangled }) => {
     const words = size < 0.05 ? "next to no effect" : TRENDS[trend];
@@ -143,6 +148,8 @@ function drawConvergence(result) {
   const single = result.objectives.length === 1;
   const title = single ? `best ${objectiveFields(result)[0].label}` : "hypervolume [% of final]";
   byId("verdict").textContent = verdict;
+  byId("convergence-chart").hidden = byId("convergence-note").hidden = !trials;
+  if (!trials) return;
   byId("convergence-note").textContent = single
     ? "The best feasible value after so many trials."
     : "Hypervolume is the room that the front dominates, up to a point a tenth of its range beyond its worst values." +

@@ -3,6 +3,7 @@
 const INK = "#1c2733";
 const MUTED = "#56626e";
 const FONT = 'system-ui, "Segoe UI", Arial, sans-serif';
+const LOG_AXIS = { type: "log", minorloglabels: "complete", tickformat: "~g" };
 
 function axis(title, more = {}) {
   return {
@@ -94,15 +95,22 @@ function hoverText(design, shown) {
   return [title, ...lines].map((line) => forPlotly(shortened(line, 70))).join("<br>");
 }
 
+const postponed = new Map();
+const lookout = new IntersectionObserver(
+  (entries) => entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => catchUp(target)),
+  { rootMargin: "400px" },
+);
+addEventListener("beforeprint", () => [...postponed.keys()].forEach(catchUp));
+
 /** Draws a chart once it is about to be seen: a study may have hundreds of variables. */
 function whenNear(node, draw) {
-  const observer = new IntersectionObserver(
-    (entries) => {
-      if (!entries.some((entry) => entry.isIntersecting)) return;
-      observer.disconnect();
-      if (node.isConnected) draw();
-    },
-    { rootMargin: "4000px" },
-  );
-  observer.observe(node);
+  postponed.set(node, draw);
+  lookout.observe(node);
+}
+
+function catchUp(node) {
+  const draw = postponed.get(node);
+  postponed.delete(node);
+  lookout.unobserve(node);
+  if (node.isConnected) draw?.();
 }

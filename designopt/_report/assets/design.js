@@ -23,7 +23,7 @@ function drawDesign() {
     element("div", { class: "heading" }, element("h2", {}, `Trial ${design.trial}`), element("span", { class: `badge ${design.group}` }, status)),
     results.length > 1 && element("p", {}, swatch(`background: ${result.colour}`), result.label),
     remarks(design).map((remark) => element("p", { class: "callout" }, remark)),
-    isFeasible(design) && commandBox(`designopt pick ${result.folder} --trial ${design.trial}`),
+    isFeasible(design) && commandBox(`designopt pick ${result.folder} `, `--trial ${design.trial}`),
     titled("Objectives", result.robust ? worstTable(design) : valueTable(design, objectives)),
     titled("Variables", valueTable(design, [...role("variable"), ...role("catalogue")])),
     result.limits.length > 0 && titled(result.robust ? marginTitle(design) : "Margins", marginBars(design)),
@@ -32,7 +32,6 @@ function drawDesign() {
     folded("Fixed inputs", role("fixed")),
   );
   panel.replaceChildren(content);
-  byId("jump").textContent = `Trial ${design.trial}: details`;
 }
 
 const titled = (title, ...content) => element("div", {}, element("h3", {}, title), ...content);
@@ -47,12 +46,12 @@ function remarks(design) {
   ].filter(Boolean);
 }
 
-function commandBox(command) {
-  const code = element("code", { id: "command" }, command);
+function commandBox(command, option) {
+  const code = element("code", { id: "command" }, command, element("span", { class: "unbroken" }, option));
   const click = async ({ target }) => {
     getSelection().selectAllChildren(code);
     try {
-      await navigator.clipboard.writeText(command);
+      await navigator.clipboard.writeText(code.textContent);
       target.textContent = "Copied";
     } catch {
       target.textContent = "Press Ctrl+C";

@@ -83,7 +83,7 @@ function drawDrawing(drawing, arrays, chart, legend) {
     return [across(name, from, undefined, { line: { color, dash, width: 1.5 } })];
   });
   const [xaxis, yaxis] = [drawing.x, drawing.y].map(({ label, log, range }) =>
-    axis(label, { ...(log && { type: "log", minorloglabels: "complete" }), ...(range && { range: log ? range.map(Math.log10) : range }) }),
+    axis(label, { ...(log && LOG_AXIS), ...(range && { range: log ? range.map(Math.log10) : range }) }),
   );
   plot(chart, traces, { xaxis, yaxis, shapes });
   legend.append(...[...entries].filter(([label]) => label).map(([label, mark]) => element("span", {}, mark, label)));

@@ -11,8 +11,13 @@ function setUpFront() {
   const trial = results[0].fields.get("trial");
   const variables = allWithRole("variable");
   const single = results.every((result) => result.hasFront && result.objectives.length === 1) && objectives.length === 1;
-  const preferred = [...objectives.filter(common), ...variables.filter(common), ...objectives, ...variables, trial];
-  const [x, y = x] = single ? [trial, objectives[0]] : unique(preferred);
+  // Better to leave a result out, and say so, than to draw all of them against something that is no objective.
+  const preferred = [...objectives.filter(common), ...objectives, ...variables.filter(common), ...variables, trial];
+  const order = [...objectives, ...variables, trial];
+  const plainName = (field) => (field.nominal ?? field).name;
+  const [best] = preferred;
+  const pair = [best, preferred.find((field) => plainName(field) !== plainName(best)) ?? best];
+  const [x, y] = single ? [trial, best] : pair.sort((a, b) => order.indexOf(a) - order.indexOf(b));
   const colour = results.length === 1 && results[0].hasFront ? objectives[2] : undefined;
 
   byId("axis-x").append(...fieldOptions());
@@ -38,8 +43,8 @@ function drawFront() {
     byId("front-chart"),
     visible.flatMap((layer) => tracesOf(layer, colour)),
     {
-      xaxis: frontAxis(0),
-      yaxis: frontAxis(1),
+      xaxis: frontAxis(0, visible),
+      yaxis: frontAxis(1, visible),
       coloraxis: { colorscale: "Viridis", colorbar: { title, thickness: 10, outlinewidth: 0, orientation: narrow ? "h" : "v" } },
       shapes: selectionRing(),
       // A zoom outlasts filtering, but not a change of axes.
@@ -48,7 +53,7 @@ function drawFront() {
     true,
   );
   byId("front-legend").replaceChildren(...layers.map((layer) => legendEntry(layer, colour)));
-  byId("front-note").textContent = frontNotes(colour).join(" ");
+  byId("front-note").textContent = frontNotes(colour, visible).join(" ");
 }
 
 function placeOf(design, side, nominal = false) {
@@ -62,37 +67,42 @@ const selectionRing = () => (state.selected ? ring(placeOf(state.selected, 0), p
 function layersOf(result) {
   const several = results.length > 1;
   const worst = frontAxes.map(({ field }) => field).filter((field) => field.nominal);
-  const layers = result.groups.filter((group) => group.shown).flatMap((group) => {
+  // Several clouds on top of each other would hide the fronts, so an overlay shows them only when asked to.
+  const clouds = !several || byId("view").value === "all" || state.scope !== "leading";
+  const onlyObjectives = worst.length === frontAxes.length;
+  return result.groups.filter((group, index) => group.shown && (clouds || !index)).flatMap((group) => {
     const leading = group === result.groups[0];
-    const size = leading ? (group.shown > 300 ? 6 : 9) : group.shown > 300 ? 4 : 5.5;
+    const size = leading ? 6 : group.shown > 300 ? 4 : 5.5;
     const own = { front: result.colour, miss: "#c0341d", dominated: "#a3afbb", infeasible: "#e3a99c" }[group.name];
     const symbol = leading ? SYMBOLS[result.index] : "circle";
-    const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.6 };
+    const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.75 };
     const atWorst = worst.length > 0 && worst.every((field) => valueOf(group.designs[0], field) !== null);
     const name = group.name === "front" && result.objectives.length === 1 ? "best" : STATUS[group.name];
     const count = group.shown < group.total ? `${thousands(group.shown)} of ${thousands(group.total)}` : thousands(group.total);
     const prefix = several ? `${result.label}: ` : "";
-    const basis = worst.length ? (atWorst ? ", worst corner" : ", nominal") : "";
+    const corner = atWorst && (onlyObjectives ? ", worst corner" : `, worst ${worst[0].nominal.name}`);
+    const basis = corner || (worst.length ? ", nominal" : "");
     const key = `${result.index} ${group.name}`;
-    // Several clouds on top of each other would hide the fronts.
-    if (several && !leading && !group.offered) hiddenLayers.add(key);
-    group.offered = true;
     const height = { infeasible: 0, dominated: 1 }[group.name] ?? 3;
     const layer = { key, group, leading, marker, height, label: `${prefix}${name}${basis} (${count})` };
     if (!(leading && atWorst)) return [layer];
-    const hollow = { ...marker, symbol: `${symbol}-open`, opacity: 0.6 };
+    const hollow = { ...marker, symbol: `${symbol}-open`, opacity: 0.8 };
     const label = `${prefix}the same designs, nominal`;
     return [layer, { key: `${key} nominal`, group, nominal: true, marker: hollow, height: 2, label }];
   });
-  return layers;
 }
 
 function tracesOf(layer, colour) {
   const passing = new Set(state.passing);
   const candidates = new Set(state.candidates);
-  const placed = layer.group.designs.filter(canBePlaced);
+  // The last of several points under the pointer wins, so a click on a crowded front finds a design with drawings.
+  const hasDrawings = (design) => design.trial in design.result.drawings;
+  const placed = layer.group.designs.filter(canBePlaced).sort((a, b) => hasDrawings(a) - hasDrawings(b));
   const filteredOut = (design) => candidates.has(design) && !passing.has(design);
   const shown = [...frontAxes.map(({ field }) => field), colour].map((field) => (layer.nominal && field?.nominal) || field);
+  // Of overlapping points above 6 px, Plotly hovers the smaller. An outline enlarges the front and lets it win.
+  const outline = layer.nominal ? 1 : layer.leading && layer.group.shown <= 300 ? 3.5 : 0;
+  const { color } = layer.marker;
   const trace = (members, marker) => ({
     designs: members,
     name: forPlotly(layer.label),
@@ -100,7 +110,7 @@ function tracesOf(layer, colour) {
     y: members.map((design) => placeOf(design, 1, layer.nominal)),
     text: members.map((design) => hoverText(design, shown)),
     hoverinfo: "text",
-    marker: { line: { width: layer.nominal ? 1 : 0 }, ...layer.marker, ...marker },
+    marker: { ...layer.marker, ...marker, line: { width: outline, ...(marker.coloraxis ? marker : { color }) } },
   });
   const kept = placed.filter((design) => !filteredOut(design));
   const shades = colour && layer.leading ? kept.map((design) => plottedValue(design, colour)) : [];
@@ -110,25 +120,25 @@ function tracesOf(layer, colour) {
   ].filter(({ x }) => x.length);
 }
 
-function frontAxis(side) {
+function frontAxis(side, layers) {
   const { field } = frontAxes[side];
   const objectives = results.flatMap((result) => result.objectives);
   const senses = unique(objectives.filter((o) => [o.name, o.column].includes(field.name)).map((o) => o.sense));
   const aim = senses.length === 1 ? { max: ", more is better", min: ", less is better" }[senses[0]] : "";
   const title = field.nominal && !isShared(field) ? field.nominal.label : field.label;
-  const range = byId("view").value === "near" && field.name !== "trial" ? nearTheBest(side) : null;
+  const range = byId("view").value === "near" && field.name !== "trial" ? nearTheBest(side, layers) : null;
   const room = side === 0 && innerWidth < 600 ? 40 : 55;
   const text = title.length + aim.length > room ? title : title + aim;
   return axis(text, { ...ticksOf(frontAxes[side]), ...(range ? { range } : { autorange: true }) });
 }
 
 /** The leading designs and their surroundings. Far-off trials would squeeze them into a corner. */
-function nearTheBest(side) {
+function nearTheBest(side, layers) {
   const leading = designs.filter(isLeading);
   const best = extent([false, true].flatMap((nominal) => leading.map((design) => placeOf(design, side, nominal))));
   if (!best || frontAxes[side].categories) return null;
-  const drawn = (design) => !hiddenLayers.has(`${design.result.index} ${design.group}`);
-  const all = [...best, ...designs.filter(drawn).map((design) => placeOf(design, side)).filter(Number.isFinite)];
+  const drawn = layers.flatMap((layer) => layer.group.designs);
+  const all = [...best, ...drawn.map((design) => placeOf(design, side)).filter(Number.isFinite)];
   const distances = all.map((value) => Math.abs(value - best[0])).sort((a, b) => a - b);
   const flat = best[1] - best[0] <= 1e-9 * Math.abs(best[1]);
   const reach = flat ? 3 * distances[Math.floor(0.7 * distances.length)] : 0.25 * (best[1] - best[0]);
@@ -151,21 +161,26 @@ function legendEntry(layer, colour) {
   return element("button", attributes, mark, layer.label);
 }
 
-function frontNotes(colour) {
+function frontNotes(colour, layers) {
   const notes = ["Click a point to see its design."];
   const shown = unique([...frontAxes.map(({ field }) => field), colour]);
   const absent = new Set();
   for (const result of results) {
     for (const field of shown.filter((f) => !f.columns[result.index] && !f.nominal?.columns[result.index])) {
       const namesake = result.fields.get(field.name) ?? result.fields.get(field.nominal?.name);
-      const reason = namesake ? `it has ${namesake.label}, not ${field.label}` : `it has no ${field.name}`;
+      const wanted = field.nominal && namesake?.name !== field.name ? field.nominal : field;
+      const reason = namesake ? `it has ${namesake.label}, not ${wanted.label}` : `it has no ${wanted.name}`;
       const placed = frontAxes.every((side) => side.field !== field);
       notes.push(`${result.label} is not ${placed ? "coloured" : "drawn"}: ${reason}.`);
       if (!placed) absent.add(result);
     }
   }
-  const unplaced = designs.filter((design) => !absent.has(design.result) && !canBePlaced(design)).length;
+  const unplaced = unique(layers.flatMap((layer) => layer.group.designs)).filter(
+    (design) => !absent.has(design.result) && !canBePlaced(design),
+  ).length;
   if (unplaced) notes.push(`Not drawn, for lack of a value on these axes: ${counted(unplaced, "trial")} of this page.`);
+  const nominal = shown.filter((field) => !field.nominal && results.some((r) => r.robust && field.columns[r.index]?.role === "output"));
+  if (nominal.length) notes.push(`Nominal for every design: ${nominal.map(({ name }) => name).join(", ")}.`);
   if (results.some((result) => result.hasFront && result.objectives.length > 2)) {
     notes.push("A design that looks beaten here is better in another objective.");
   }

@@ -15,6 +15,7 @@ async function start() {
   if (first) select(first);
   setUpAnalysis();
   // On a phone, the link to the selected design is needed only while the design is out of sight.
+  on("select", () => (byId("jump").textContent = `Trial ${state.selected.trial}: details`));
   new IntersectionObserver(([entry]) => (byId("jump").hidden = entry.isIntersecting)).observe(byId("design"));
   document.body.dataset.drawn = "";
 }

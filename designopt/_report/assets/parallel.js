@@ -56,8 +56,11 @@ function drawParallel() {
   const passing = new Set(state.passing);
   const opacity = (count) => clamped(4 / Math.sqrt(count), 0.06, 0.7);
   for (const [design, line] of heights) if (!passing.has(design)) trace(line, "#c9d1d9", opacity(heights.size));
-  for (const design of state.passing) {
-    trace(heights.get(design), isFeasible(design) ? design.result.colour : "#c0341d", opacity(passing.size));
+  // The smaller a result, the stronger its lines and the further on top.
+  const bundles = results.map((result) => state.passing.filter((design) => design.result === result));
+  for (const bundle of bundles.sort((a, b) => b.length - a.length)) {
+    const colour = (design) => (isFeasible(design) || results.length > 1 ? design.result.colour : "#c0341d");
+    for (const design of bundle) trace(heights.get(design), colour(design), opacity(bundle.length));
   }
   parallelAxes.forEach((shown, index) => drawParallelAxis(pen, shown, xs[index]));
   if (heights.has(state.selected)) {

@@ -48,7 +48,7 @@ function drawTable() {
   const heads = labels.map(({ name }) => element("th", { class: "text label" }, name, element("small")));
   const shown = rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
   node.replaceChildren(
-    element("thead", {}, element("tr", {}, heads, columns.map(tableHead))),
+    element("thead", {}, element("tr", {}, tableHead(columns[0]), heads, columns.slice(1).map(tableHead))),
     element("tbody", {}, shown.map((design) => tableRow(design, labels, columns))),
   );
   node.querySelectorAll("button, tbody tr")[focused]?.focus({ preventScroll: true });
@@ -70,7 +70,7 @@ function tableHead(field) {
     sortTable();
   };
   const direction = sorted ? (table.descending ? "descending" : "ascending") : undefined;
-  const button = element("button", { type: "button", title: field.description, click }, field.name, element("small", {}, field.unit));
+  const button = element("button", { type: "button", title: field.description, click }, breakable(field.name), element("small", {}, field.unit));
   return element("th", { scope: "col", class: field.kind === "text" ? "text" : undefined, "aria-sort": direction }, button);
 }
 
@@ -83,8 +83,9 @@ function tableRow(design, labels, columns) {
   return element(
     "tr",
     { tabindex: 0, "aria-current": design === state.selected, click: () => select(design), keydown },
+    cell(columns[0]),
     labels.map(({ of }) => element("td", { class: "text" }, of(design))),
-    columns.map(cell),
+    columns.slice(1).map(cell),
   );
 }
 

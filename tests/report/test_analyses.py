@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from designopt._report.bounds import limit_summaries, stuck_variables
+from designopt._report.convergence import convergence
+from designopt._report.influence import fit_effects
+from designopt._result.record import VariableRecord
+from tests.support.made_results import make_result, trade_off
+
+
+def effects_by_name(inputs, values):
+    return {effect["name"]: effect for effect in fit_effects(inputs, values)["effects"]}
+
+
+def test_a_variable_that_only_moves_along_gets_no_credit():
+    random = np.random.default_rng(0)
+    cause = random.random(2000)
+    bystander = cause + 0.15 * random.normal(size=2000)
+    assert np.corrcoef(bystander, cause)[0, 1] > 0.85
+    effects = effects_by_name({"cause": cause, "bystander": bystander}, np.exp(-3 * cause))
+    assert effects["cause"]["size"] == pytest.approx(1, abs=0.02)
+    assert effects["cause"]["trend"] == "falls"
+    assert effects["bystander"]["size"] < 0.02
+
+
+def test_an_optimum_inside_the_range_and_a_choice_are_found():
+    random = np.random.default_rng(0)
+    x, idle, kind = random.random(2000), random.random(2000), random.choice(["a", "b"], 2000).astype(object)
+    effects = effects_by_name({"x": x, "idle": idle, "kind": kind}, (x - 0.5) ** 2 + 0.05 * (kind == "a"))
+    assert list(effects) == ["x", "kind", "idle"]
+    assert (effects["x"]["trend"], effects["kind"]["trend"]) == ("turns", "differs")
+
+
+def test_the_fit_admits_what_it_cannot_tell():
+    x, y = np.random.default_rng(0).normal(size=(2, 2000))
+    assert fit_effects({"x": x, "y": y}, x * y)["explained"] < 0.05
+    assert fit_effects({"x": x[:5], "y": y[:5]}, x[:5]) == {}
+    assert fit_effects({"x": x}, np.ones(2000)) == {}
+    assert all(effect["tangled"] for effect in effects_by_name({"x": x, "twin": 2 * x}, x).values())
+
+
+def test_hypervolume_history_against_rectangles(tmp_path):
+    outputs = {"a": np.array([0.0, 1.0, 0.5, 0.6]), "b": np.array([0.0, 10.0, 5.0, 4.0])}
+    history = convergence(make_result(tmp_path, {"x": outputs["a"]}, outputs, {"a": "min", "b": "max"}, part_rows=3))
+    assert history["trials"] == [1, 2, 3, 4]
+    assert history["values"] == pytest.approx(100 * np.array([0.11, 0.21, 0.46, 0.46]) / 0.46)
+
+
+def test_estimated_hypervolume_follows_the_exact_one(tmp_path, monkeypatch):
+    result = trade_off(tmp_path, objectives=4)
+    estimated = convergence(result)
+    monkeypatch.setattr("designopt._report.convergence._MOST_EXACT_OBJECTIVES", 4)
+    assert estimated["estimated"]
+    assert estimated["values"] == pytest.approx(convergence(result)["values"], abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("plateau", "first_feasible", "strategy", "verdict"),
+    [
+        (0.5, 0.0, "", "Levelled off"),
+        (1.0, 0.0, "", "Still improving"),
+        (1.0, 0.9, "", "Not converged"),
+        (0.5, 0.0, "grid", "A grid"),
+    ],
+)
+def test_verdict(tmp_path, plateau, first_feasible, strategy, verdict):
+    x = np.linspace(0, 1, 100)
+    outputs, margins = {"gain": np.minimum(x, plateau)}, {"late": x - first_feasible}
+    history = convergence(make_result(tmp_path, {"x": x}, outputs, {"gain": "max"}, margins, strategy=strategy))
+    assert history["verdict"].startswith(verdict)
+    assert "values" not in history if strategy else history["values"][-1] == plateau
+
+
+def test_stuck_variables_and_binding_limits(tmp_path):
+    x = np.linspace(0.1, 0.9, 10)
+    inputs = {"free": x, "stuck": np.minimum(2 * x, 1), "end": x - x[0], "wide": np.full(10, 3.0)}
+    variables = dict.fromkeys(inputs, VariableRecord("continuous", 0.0, 1.0))
+    variables["wide"] = VariableRecord("continuous", 1.0, 1e6, log=True)
+    margins = {"tight": np.where(x < 0.3, 0.001, 0.5), "loose": x}
+    result = make_result(tmp_path, inputs, {"a": x, "b": x}, {"a": "min", "b": "max"}, margins, variables=variables)
+    assert stuck_variables(result) == [
+        "stuck is at its upper bound, 1, in 5 of the front's 10 designs.",
+        "end is at its lower bound, 0, in the design with the best a.",
+    ]
+    assert [(limit["binding"], limit["held"]) for limit in limit_summaries(result)] == [(3, 10), (0, 10)]
