@@ -65,8 +65,9 @@ def find_contacts(series: Array, machine: Machine, crosshead_acceleration: float
     elif _parting(machine, damper - machine.preload_force - slack / 2, touches, seated) < crosshead_acceleration:
         side = -1.0
     else:
-        # The force is the one at which ram and housing part as the crosshead demands; more force parts them less.
-        lifted = not seated or _parting(machine, lifting_force, touches, seated) > crosshead_acceleration
+        # A crosshead that pushes a locked ram against the tool can only lift the housing.
+        lifts = machine.mass_ratio > 0.0 and -crosshead_acceleration > (slack / 2 if touches else lifting_force)
+        lifted = lifts or not seated
         pressed = _parting(machine, -slack / 2, touches, seated) >= crosshead_acceleration
         return Contacts(0.0, touches and lifted and pressed, lifted)
     force = machine.stiffness * series[DEFLECTION, 0] + side * machine.preload_force + damper
