@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from designopt._errors import InputError
-from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, MAX_UNPACKED_BYTES
 from designopt._types import Column, Indices
 
 _MISSING = frozenset(
@@ -47,6 +47,12 @@ def text_of(cell: Cell) -> str:
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is blank, or says that there is no number."""
     return isinstance(cell, str) and cell.strip().lower() in _MISSING
+
+
+def check_text_size(source: str, columns: list[Cells]) -> None:
+    """A packed file can repeat one long text in every row at no cost."""
+    if sum(sum(map(len, cells)) for cells in columns if isinstance(cells, list)) > MAX_UNPACKED_BYTES:
+        raise InputError(f"{source} holds more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB of text. Split it.")
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

@@ -18,7 +18,7 @@ _EVERYDAY = {
     "gbk": (b"\xb0\xa1", b"\xd7\xf9"),
     "cp932": (b"\x82\x9f", b"\x98\x72"),
 }
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _SAMPLE = 20_000
 
 
@@ -32,7 +32,7 @@ def decode_narrow(data: bytes) -> str:
     # A UTF-8 file that an older program added to. Its accented letters all begin with one of a few bytes.
     if page in _ALPHABETS and page != "cp1251" and re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x88]", data):
         text = data.decode("utf-8", "surrogateescape")
-        return _STRAY_BYTES.sub(lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text)
+        return text.translate(_STRAY_BYTES)
     return data.decode(page, "replace")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from designopt._errors import InputError
-from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from designopt._limits import MAX_LINE_LENGTH, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from designopt._reading.cells import Grid, check_size
 from designopt._reading.formulas import unguarded
 from designopt._reading.headers import SEARCHED_ROWS, Names, filled, find_header, is_number
@@ -39,6 +39,7 @@ def read_delimited(text: str, source: str, names: Names) -> Grid:
     text = text.rstrip("\n")
     if text.count("\n") > 2 * MAX_TABLE_ROWS:  # Twice, as some files have an empty line after each row.
         check_size(source, text.count("\n"), 1)
+    _check_line_lengths(text, source)
     sample = text if len(text) <= _SAMPLE else text[:_SAMPLE].rpartition("\n")[0] or text[:_SAMPLE]
     guesses = [guess for delimiter in delimiters if (guess := _try(sample, delimiter, names))]
     if not guesses:
@@ -53,6 +54,14 @@ def read_delimited(text: str, source: str, names: Names) -> Grid:
         # Columns that were aligned by hand have spaces after the closing quote.
         text = re.sub(f'" +(?=[{best.delimiter}\n]|$)', '"', text)
     return to_grid(_rows(text, source, best), source, best.delimiter)
+
+
+def _check_line_lengths(text: str, source: str) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_LENGTH:
+        start = text.rfind("\n", start, start + MAX_LINE_LENGTH + 1) + 1
+        if not start:
+            raise InputError(f"{source} has a line over the limit of {MAX_LINE_LENGTH:,} characters. Is it a table?")
 
 
 def _try(sample: str, delimiter: str, names: Names) -> _Guess | None:

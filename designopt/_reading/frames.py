@@ -10,7 +10,7 @@ import numpy as np
 
 from designopt._errors import InputError
 from designopt._limits import MAX_UNPACKED_BYTES
-from designopt._reading.cells import Cell, Cells, Grid, Stored, check_size
+from designopt._reading.cells import Cell, Cells, Grid, Stored, check_size, check_text_size
 from designopt._reading.words import shown
 
 
@@ -47,6 +47,7 @@ def read_parquet(data: bytes, source: str) -> Grid:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{source} is damaged or not a parquet file ({shown(error)}). Write it again.") from None
+    check_text_size(source, columns)
     lines = np.arange(1, table.num_rows + 1)
     return Grid([field.name for _, field in fields], columns, lines, ",", {a: u for a, u in enumerate(units) if u})
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from designopt._errors import InputError, suggest
 from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS, MAX_UNPACKED_BYTES, MAX_WORKBOOK_ELEMENTS
-from designopt._reading.cells import Cell, Grid, Stored, check_size
+from designopt._reading.cells import Cell, Grid, Stored, check_size, check_text_size
 from designopt._reading.frames import cell_of
 from designopt._reading.headers import SEARCHED_ROWS, Names, filled, find_header
 from designopt._reading.layout import Row, to_grid
@@ -46,6 +46,7 @@ def read_workbook(data: bytes, source: str, names: Names, sheet: str | None) -> 
             width = max(len(cells) for _, cells in first)
             first[0] = (first[0][0], [*first[0][1], *[""] * (width - len(first[0][1]))])
             grid = to_grid(itertools.chain(first, rows), source, None)
+            check_text_size(source, grid.columns)
             return replace(grid, notes=notes + grid.notes)
     except InputError:
         raise

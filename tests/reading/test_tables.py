@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from designopt._errors import InputError
-from designopt._limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from designopt._limits import MAX_LINE_LENGTH, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from designopt._modeling.quantity import Quantity
 from designopt._reading.tables import BLANK, read_table, table_from_frame
 
@@ -100,6 +100,7 @@ def test_ambiguous_numbers_are_refused(table, text):
         ("\n \n", "no table"),
         ("gap [mm],gap [in]\n1,2\n", "could both be"),
         ("gap [kg],rate\n1,2\n", r"gap \[kg\].*does not convert"),
+        ("gap\n1\n" + "1," * MAX_LINE_LENGTH, "a line over the limit"),
         ("gap," * (MAX_TABLE_COLUMNS + 1), "limit"),
         ("gap\n" + "1\n" * (MAX_TABLE_ROWS + 1), "limit"),
     ],
@@ -166,6 +167,12 @@ def test_frames_and_dicts():
     assert gaps(table_from_frame({"gap": "1,5 cm", "b": [1, 2]})).values.tolist() == [15, 15]
     with pytest.raises(InputError, match="differ in length"):
         table_from_frame({"a": [1], "b": [1, 2]})
+
+
+def test_a_small_parquet_file_that_unpacks_to_too_much(tmp_path):
+    pd.DataFrame({"a": pd.Categorical.from_codes([0] * 10_000, ["x" * 100_000])}).to_parquet(tmp_path / "t.parquet")
+    with pytest.raises(InputError, match="limit"):
+        read_table(tmp_path / "t.parquet")
 
 
 def test_undeclared_inputs(table):
