@@ -38,8 +38,9 @@ def ram_path(values: Values, limits: LimitSettings) -> Drawing | None:
     caption = "The ram has no dip between strikes."
     if clearance < values["stroke"]:
         # The clearance is exact, so the drawn path only has to say where it is: at its lowest bend upwards.
-        slope = np.gradient(turn.ram)
-        dips = np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0))
+        moves = np.flatnonzero(np.diff(turn.ram))
+        rises = np.diff(turn.ram)[moves] > 0
+        dips = moves[1:][rises[1:] & ~rises[:-1]]
         at = dips[turn.ram[dips].argmin()] if len(dips) else np.abs(turn.ram - tool - clearance).argmin()
         curves.append(Curve("lowest dip", [turn.angle[at]], [tool + clearance], "points"))
         caption = f"Between strikes the ram dips to {clearance:.3g} mm above the tool. At zero it would strike twice."

@@ -105,43 +105,48 @@ def _can_lock(rig: Rig, state: State) -> bool:
 
 
 @helper
-def _settle(rig: Rig, target: Target, time: float, sine: float, cosine: float) -> tuple[float, float]:
-    """The turns that one start takes to settle, or infinity; and how far its last strikes are from the orbit's."""
-    start, rested = time, False
-    state = State(0.0, -cosine, sine, cosine, -cosine if cosine != 0 else sine)
+def _begin(rig: Rig, time: float, sine: float, cosine: float) -> tuple[float, State]:
     if sine < -rig.gap:
-        time, state = _rest(rig, time)
-        rested = True
-    elif _can_lock(rig, state):
-        time, state = _lock(rig, time)
+        return _rest(rig, time)
+    state = State(0.0, -cosine, sine, cosine, -cosine if cosine != 0 else sine)
+    return _lock(rig, time) if _can_lock(rig, state) else (time, state)
 
+
+@helper
+def _settle(rig: Rig, target: Target, start: float, sine: float, cosine: float) -> tuple[float, float]:
+    """The turns that one start takes to settle, or infinity and a measure of how far from the orbit it ends."""
+    time, state = _begin(rig, start, sine, cosine)
+    rested = sine < -rig.gap
     last_strike, offset, distance = -math.inf, (math.inf, math.inf), math.inf
     turn, kept = 1, (math.inf, math.inf)
+    lowest, lowest_before = math.inf, math.inf
     for _ in range(_TURNS * step_budget(rig) // 4):
-        if time >= start + turn * TURN:
-            # The state is kept at turns 1, 2, 4, 8 ..., which finds any other cycle that the ram falls into.
-            if turn >= _TURNS or time == math.inf:
+        turn_end = start + turn * TURN
+        if time == math.inf:
+            return math.inf, rig.gap + rig.preload_force - rig.crank_force  # Locked for ever, above the tool.
+        if time >= turn_end:
+            repeats = time == turn_end and abs(state.deflection - kept[0]) + abs(state.rate - kept[1]) < _REPEATED
+            if turn == _TURNS or (repeats and distance > _SETTLED):
                 break
-            if time == start + turn * TURN:
-                if abs(state.deflection - kept[0]) + abs(state.rate - kept[1]) < _REPEATED and distance > _SETTLED:
-                    break
-                if turn & (turn - 1) == 0 or turn % 16 == 0:
-                    kept = state.deflection, state.rate
-            turn += 1
+            # Comparing with a state that is renewed ever more rarely finds any short cycle that the ram falls into.
+            if time == turn_end and (turn & (turn - 1) == 0 or turn % 16 == 0):
+                kept = state.deflection, state.rate
+            turn, lowest, lowest_before = turn + 1, math.inf, lowest
             continue
 
         deflection = deflection_of(rig, state)
         height = height_of(rig, state, deflection)
+        lowest = min(lowest, height[0])
         if has_reached(height[0], height[1]):
             speed = -height[1]
-            before, offset = offset, (_until(time + math.pi, target.phase) - math.pi, speed / target.speed - 1)
+            before, offset = offset, ((time - target.phase + math.pi) % TURN - math.pi, speed / target.speed - 1)
+            distance = math.sqrt(offset[0] ** 2 + offset[1] ** 2)
             if abs(time - last_strike - TURN) < 1:
-                distance = math.sqrt(offset[0] ** 2 + offset[1] ** 2)
                 turns, to_go = (time - start) / TURN, _turns_to_go(target, before, offset)
                 if turns + 2 * to_go <= _TURNS:
                     return turns + to_go, 0.0
             else:
-                distance = math.inf
+                distance += 1
             last_strike = time
             state = at_tool(rig, state.sine, state.cosine, rig.restitution * speed)
             if rig.restitution * speed < _RESTING_SPEED and state.deflection > 0:
@@ -150,8 +155,8 @@ def _settle(rig: Rig, target: Target, time: float, sine: float, cosine: float) -
                 time, state = _rest(rig, time)
                 rested = True
             continue
-        left = start + turn * TURN - time
-        step = min(rig.step, left)
+
+        step = min(rig.step, turn_end - time)
         if rig.preload_force > 0:
             if has_reached(state.side * state.deflection, state.side * state.rate):
                 time, state = _lock(rig, time) if _can_lock(rig, state) else (time, cross(state))
@@ -159,11 +164,11 @@ def _settle(rig: Rig, target: Target, time: float, sine: float, cosine: float) -
             step = safe_step(rig, deflection, state.side, rig.crank_force, step)
         step = safe_step(rig, height, 1.0, rig.stiffness, step)
         state = advance(rig, state, respond(rig, step))
-        time = start + turn * TURN if step == left else time + step
+        time = turn_end if step == turn_end - time else time + step
 
-    if time - last_strike > 2 * TURN:
-        distance = math.inf
-    return (float(_TURNS), 0.0) if distance < _SETTLED and turn >= _TURNS else (math.inf, distance)
+    if time - last_strike > 1.5 * TURN:
+        return math.inf, 1 + min(lowest, lowest_before)
+    return (float(_TURNS), 0.0) if distance < _SETTLED and turn == _TURNS else (math.inf, distance)
 
 
 @kernel

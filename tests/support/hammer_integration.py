@@ -1,8 +1,8 @@
 """The hammer by general-purpose numerical integration, in SI. It shares no code with designopt.
 
 design = Design(0.444, 0.02, 125.6, 4370.0, 0.0188, 0.2, preload=0.03, decay_rate=3.0)   # or Design.from_row(row)
-orbit = from_rest(design)              # None unless all four starts settle on one orbit; about half a second
-orbit = by_shooting(design, 4.3, 8.0)  # the strike that repeats, from a guess; about 50 ms
+orbit = from_rest(design)              # None unless all four starts settle on one orbit
+orbit = by_shooting(design, 4.3, 8.0)  # the strike that repeats, from a guess
 """
 
 import math
@@ -105,6 +105,12 @@ def settle(design, quarter, turns=200):
 
 
 def by_shooting(design, phase, speed, rtol=1e-11):
+    """The `Orbit` that a guess for the strike leads to, or None."""
+    strike = repeating_strike(design, phase, speed, rtol)
+    return None if strike is None else _describe(design, *strike, rtol)
+
+
+def repeating_strike(design, phase, speed, rtol):
     """Newton's method on one turn with the tool taken away, from a guess. None if it does not converge."""
     scale = np.array([1.0, design.crank_radius * design.crank_speed])
 
@@ -119,7 +125,7 @@ def by_shooting(design, phase, speed, rtol=1e-11):
         step = np.linalg.lstsq(slopes, -here)[0]
         strike += step / max(1.0, np.abs(step).max())
         if np.abs(step).max() < 1000 * rtol:
-            return _describe(design, *(strike * scale), rtol)
+            return strike * scale
     return None
 
 
@@ -154,7 +160,7 @@ def _describe(design, phase, speed, rtol):
         side = math.copysign(1, x - design.crosshead(t))
         return np.array([design.crank_speed * (t + delay), -v - design.acceleration(t, x, v, side) * delay])
 
-    strike, nudges = np.array([phase, speed]), 1e-5 * np.diag([1, speed])
+    strike, nudges = np.array([phase, speed]), 1e-5 * np.diag([1, design.crank_radius * design.crank_speed])
     slopes = np.column_stack(
         [(next_strike(*(strike + h)) - next_strike(*(strike - h))) / (2 * h.sum()) for h in nudges]
     )
