@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from designopt._errors import InputError
-from designopt._figures.style import COLOURS, MUTED, new_figure, plain
+from designopt._figures.style import COLOURS, MUTED, make_logarithmic, new_figure, plain
 from designopt._modeling.drawing import Curve, Drawing, Guide
 
 _GUIDE_DASHES = ("--", ":", "-.", (0, (8, 2, 1, 2, 1, 2)))
@@ -26,8 +26,10 @@ def drawings_figure(drawings: Sequence[Drawing]) -> Figure:
 
 
 def _draw(axes: Axes, drawing: Drawing) -> None:
-    axes.set_xscale("log" if drawing.log_x else "linear")
-    axes.set_yscale("log" if drawing.log_y else "linear")
+    if drawing.log_x:
+        make_logarithmic(axes, axes.xaxis)
+    if drawing.log_y:
+        make_logarithmic(axes, axes.yaxis)
     # Curves that share a label share a colour and a legend entry.
     colours = dict(zip(dict.fromkeys(curve.label for curve in drawing.curves), cycle(COLOURS)))
     entries = {curve.label: _curve(axes, curve, colours[curve.label]) for curve in drawing.curves}

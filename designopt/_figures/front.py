@@ -44,18 +44,18 @@ def front_figure(result: StoredResult) -> Figure:
         entries, found = _parallel(axes, result), "Pareto front"
     else:
         entries, found = _scatter(axes, result), "Pareto front" if len(record.objectives) > 1 else "best design"
-    corner = " at the worst tolerance corner" if record.robust and length(result.front) else ""
+    corner = " at the worst corner" if record.robust and length(result.front) else ""
     unfinished = " (incomplete result)" if result.warnings else ""
     title = f"{record.name}: {found}{corner}, {counted(result.trial_count, 'trial')}{unfinished}"
     axes.set_title(plain(title), loc="left", fontweight="bold", fontsize=11)
-    legend_below(figure, entries, fontsize=9)
+    legend_below(figure, entries)
     return figure
 
 
 def _scatter(axes: Axes, result: StoredResult) -> dict[str, Artist]:
     record = result.record
     front = sample_front(result, _MOST_POINTS)
-    dominated, infeasible = sample_others(result, _MOST_POINTS)
+    dominated, infeasible = sample_others(result, 2 * _MOST_POINTS)
     single = len(record.objectives) == 1
     x, y, *third = [TRIAL, *record.deciding] if single else record.deciding
     # A design that was dropped at a corner has no worst values.
@@ -88,7 +88,7 @@ def _window(front: Array, others: Array) -> tuple[float, float]:
     others = others[np.isfinite(others)]
     if len(others):
         flat = high - low <= 1e-9 * abs(high)
-        reach = 3 * np.quantile(np.abs(others - low), 0.7) if flat else 0.5 * (high - low)
+        reach = 3 * np.quantile(np.abs(others - low), 0.7) if flat else 0.3 * (high - low)
         low, high = np.clip(others.min(), low - reach, low), np.clip(others.max(), high, high + reach)
     room = 0.04 * ((high - low) or abs(high) or 1.0)
     return float(low - room), float(high + room)
@@ -144,8 +144,8 @@ def _cloud(axes: Axes, sample: Sample, names: Sequence[str], label: str, colour:
     if not len(sample):
         return {}
     x, y = (_numbers(sample.columns, name) for name in names[:2])
-    dots = axes.scatter(x, y, s=7 if len(sample) > 300 else 16, color=colour, linewidths=0, rasterized=len(x) > 1000)
-    return {f"{label} ({sample.count})": dots}
+    axes.scatter(x, y, s=7 if len(x) > 300 else 16, color=colour, alpha=0.7, linewidths=0, rasterized=len(x) > 1000)
+    return {f"{label} ({sample.count})": Line2D([], [], marker="o", markersize=4, linestyle="", color=colour)}
 
 
 def _numbers(columns: Columns, name: str) -> Array:

@@ -34,7 +34,7 @@ def sample_front(result: StoredResult, count: int) -> Sample:
 
 
 def sample_others(result: StoredResult, count: int) -> tuple[Sample, Sample]:
-    """The dominated and the infeasible trials, up to `count` of each, drawn at random with a fixed seed.
+    """The dominated and the infeasible trials, up to `count` in all, drawn at random with a fixed seed.
 
     With one objective the runners-up are among the dominated ones, as they are the only alternatives.
     """
@@ -42,11 +42,12 @@ def sample_others(result: StoredResult, count: int) -> tuple[Sample, Sample]:
     trials = result.trials([TRIAL, FEASIBLE, *(deciding if len(deciding) == 1 else ())])
     dominated = np.flatnonzero(trials[FEASIBLE] & ~np.isin(trials[TRIAL], result.front[TRIAL]))
     infeasible = np.flatnonzero(~trials[FEASIBLE])
+    quota = max(count // 2, count - len(infeasible))
     ranked, best = dominated, 0
     if len(deciding) == 1 and len(dominated):
-        ranked, best = dominated[np.argsort(to_minimise(trials, deciding)[dominated, 0], kind="stable")], count // 10
-    chosen = np.concatenate([ranked[:best], at_random(ranked[best:], count - best), at_random(infeasible, count)])
-    rows = rows_at(result, chosen)
+        ranked, best = dominated[np.argsort(to_minimise(trials, deciding)[dominated, 0], kind="stable")], quota // 10
+    chosen = np.concatenate([ranked[:best], at_random(ranked[best:], quota - best)])
+    rows = rows_at(result, np.concatenate([chosen, at_random(infeasible, count - len(chosen))]))
     return Sample(take(rows, rows[FEASIBLE]), len(dominated)), Sample(take(rows, ~rows[FEASIBLE]), len(infeasible))
 
 

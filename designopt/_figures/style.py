@@ -3,7 +3,6 @@
 import io
 import textwrap
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -35,13 +34,29 @@ def new_figure(count: int = 1, across: int = 1, size: tuple[float, float] = (8, 
     """`count` panels, `across` to a row, each `size` inches."""
     across = min(across, count)
     down = -(-count // across)
-    figure = NotebookFigure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    figure = NotebookFigure(figsize=(size[0] * across, size[1] * down))
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.08)
     panels = [figure.add_subplot(down, across, index + 1) for index in range(count)]
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e7ebef", linewidth=0.8)
         axes.set_axisbelow(True)
+        # An offset in the axis's corner is easily overlooked, and the ticks are then misread.
+        axes.ticklabel_format(useOffset=False)
     return figure, panels
+
+
+def make_logarithmic(axes: Axes, axis: Axis) -> None:
+    """With ticks that read 10, 20, 50 where there is room for them."""
+    (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
+
+    def minor_label(value: float, _: int) -> str:
+        low, high = sorted(axis.get_view_interval())
+        named = high < 10 * low or (high < 2000 * low and f"{value:e}"[0] in "25")
+        return f"{value:g}" if named else ""
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(minor_label)
 
 
 def plain(text: str, width: int = 70) -> str:
@@ -53,11 +68,11 @@ def axis_label(name: str, units: Mapping[str, str], width: int = 40) -> str:
     return plain(labelled(name, units.get(name, "")), width)
 
 
-def legend_below(figure: Figure, entries: Mapping[str, Artist], across: int = 3, **options: Any) -> None:
+def legend_below(figure: Figure, entries: Mapping[str, Artist], across: int = 3) -> None:
     if entries:
         labels = [plain(label, 40) for label in entries]
         figure.legend(
-            list(entries.values()), labels, loc="outside lower center", ncols=across, frameon=False, **options
+            list(entries.values()), labels, loc="outside lower center", ncols=across, frameon=False, fontsize=9
         )
 
 

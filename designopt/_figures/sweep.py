@@ -1,25 +1,31 @@
 """A sweep as curves, as a family of curves, or as a selection chart."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from designopt._columns import is_numeric, length
 from designopt._errors import InputError
-from designopt._figures.style import COLOURS, INFEASIBLE, MUTED, axis_label, legend_below, new_figure, plain, positions
-from designopt._names import FEASIBLE, margin_column
+from designopt._figures.limit_lines import limit_lines
+from designopt._figures.style import (
+    COLOURS,
+    INFEASIBLE,
+    MUTED,
+    axis_label,
+    legend_below,
+    make_logarithmic,
+    new_figure,
+    positions,
+)
+from designopt._names import FEASIBLE
 from designopt._text import format_value
 from designopt._types import Array, Column, Columns
 
-_MARGIN = margin_column("")
 _MOST_PANELS = 36
 _FEW_POINTS = 30
 
@@ -48,7 +54,7 @@ def sweep_figure(columns: Columns, over: Sequence[str], show: Sequence[str], uni
             entries |= _family(axes, grid, over, values, units.get(over[1], ""))
         else:
             entries |= _curve(axes, grid, over[0], values)
-    legend_below(figure, entries, fontsize=9)
+    legend_below(figure, entries)
     return figure
 
 
@@ -67,7 +73,7 @@ def _as_grid(columns: Columns, over: Sequence[str]) -> Columns:
 
 def _curve(axes: Axes, grid: Columns, name: str, values: Column) -> dict[str, Artist]:
     x = _along(axes, grid[name][:, 0], axes.xaxis)
-    axes.plot(x, positions(values[:, 0], axes.yaxis), _line(grid[name], values), color=COLOURS[0], markersize=4)
+    _plot(axes, x, positions(values[:, 0], axes.yaxis), _line(grid[name], values), COLOURS[0])
     changes = np.flatnonzero(np.diff(~grid[FEASIBLE][:, 0], prepend=False, append=False))
     edges = _edges(x)
     stretches = [(edges[start], edges[end] - edges[start]) for start, end in changes.reshape(-1, 2)]
@@ -85,7 +91,7 @@ def _family(axes: Axes, grid: Columns, over: Sequence[str], values: Column, unit
         label = f"{over[1]} {format_value(grid[over[1]].item(0, index), unit, digits=8)}"
         axes.plot(x, y[:, index], line.replace("-", ":"), color=colour, linewidth=1, markersize=4, mfc="white")
         held = np.where(grid[FEASIBLE][:, index], y[:, index], np.nan)
-        entries[label] = axes.plot(x, held, line, color=colour, linewidth=2, markersize=4)[0]
+        entries[label] = _plot(axes, x, held, line, colour)
     if not grid[FEASIBLE].all():
         entries["infeasible"] = axes.plot([], [], line.replace("-", ":"), color=MUTED, markersize=4, mfc="white")[0]
     return entries
@@ -111,25 +117,17 @@ def _map(axes: Axes, grid: Columns, over: Sequence[str], values: Column, label: 
         axes.pcolormesh(_edges(x), _edges(y), veil, cmap="Greys", vmin=-0.12, vmax=1, alpha=0.8, rasterized=True)
         entries["infeasible"] = Patch(facecolor="#f0f0f0", edgecolor="#cccccc")
     if len(x) > 1 and all(is_numeric(grid[name]) for name in over):
-        entries |= _limit_lines(axes, x, y, grid)
+        entries |= limit_lines(axes, x, y, grid)
     return entries
 
 
-def _limit_lines(axes: Axes, x: Array, y: Array, grid: Columns) -> dict[str, Artist]:
-    entries: dict[str, Artist] = {}
-    margins = {name.removeprefix(_MARGIN): values for name, values in grid.items() if name.startswith(_MARGIN)}
-    for (name, values), colour in zip(margins.items(), cycle(COLOURS[1:] + COLOURS[:1])):
-        margin = np.ma.masked_invalid(values.T.astype(float))
-        if margin.count() and margin.min() < 0 <= margin.max():
-            lines = axes.contour(x, y, margin, levels=[0.0], colors=[colour], linewidths=1.8)
-            longest = max(lines.allsegs[0], key=len, default=())
-            if len(longest):
-                # Staggered, as limits often meet near the middle.
-                place = longest[int(len(longest) * (0.5, 0.25, 0.75)[len(entries) % 3])]
-                for text in axes.clabel(lines, fmt={0.0: plain(name)}, manual=[tuple(place)], inline=False, fontsize=9):
-                    text.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
-                entries[name] = Line2D([], [], color=colour, linewidth=1.8)
-    return entries
+def _plot(axes: Axes, x: Array, y: Array, line: str, colour: str) -> Artist:
+    known = np.pad(np.isfinite(y), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    # A value between two gaps makes no line, and would be lost without a dot.
+    if line == "-" and alone.any():
+        axes.plot(x[alone], y[alone], "o", color=colour, markersize=3)
+    return axes.plot(x, y, line, color=colour, linewidth=2, markersize=4)[0]
 
 
 def _along(axes: Axes, values: Column, axis: Axis) -> Array:
@@ -138,7 +136,7 @@ def _along(axes: Axes, values: Column, axis: Axis) -> Array:
     if is_numeric(values) and len(places) > 3 and places[0] > 0 and places[-1] >= 10 * places[0]:
         ratios = places[1:] / places[:-1]
         if np.allclose(ratios, ratios[0], rtol=1e-3):
-            (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
+            make_logarithmic(axes, axis)
     return places
 
 

@@ -46,7 +46,7 @@ def page_designs(result: StoredResult, most: int, size: int) -> PageDesigns:
 
 def _choose(result: StoredResult, front_rows: int, other_rows: int, rows: int) -> dict[str, Sample]:
     front = sample_front(result, front_rows)
-    dominated, infeasible = sample_others(result, min(other_rows, rows - len(front)) // 2)
+    dominated, infeasible = sample_others(result, min(other_rows, rows - len(front)))
     if front.total:
         return {"front": front, "dominated": dominated, "infeasible": infeasible}
     misses = nearest_misses(result, min(_MISSES, rows // 2))

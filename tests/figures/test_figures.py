@@ -71,7 +71,7 @@ def test_thinning_keeps_the_ends_and_a_small_separate_piece():
 def test_the_runners_up_of_one_objective_are_kept(tmp_path):
     result = trade_off(tmp_path, count=2000, objectives=1, part_rows=300)
     trials = result.trials()
-    dominated, infeasible = sample_others(result, 100)
+    dominated, infeasible = sample_others(result, 200)
     assert np.sort(dominated.columns["f0"])[:10].tolist() == np.sort(trials["f0"][trials["feasible"]])[1:11].tolist()
     assert (len(infeasible), infeasible.total) == (100, (~trials["feasible"]).sum())
 

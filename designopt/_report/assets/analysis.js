@@ -36,7 +36,7 @@ function evenly(items, most) {
 }
 
 function drawLimitTable(result) {
-  const share = (count, total) => (count ? `${thousands(count)} (${formatValue((100 * count) / total, "%", 3)})` : "0");
+  const share = (count, total) => (count ? `${thousands(count)} (${percent(count / total, 3)})` : "0");
   const heads = [result.hasFront && "binds on the front", "trials that hold it", "trials that break it"].filter(Boolean);
   const rows = result.limits.map((limit) => {
     const binding = result.hasFront ? [share(limit.binding, result.groups[0].total)] : [];

@@ -91,7 +91,7 @@ function hoverText(design, shown) {
     const source = valueOf(design, field) === null && field.nominal ? field.nominal : field;
     return `${source.name}: ${formatValue(valueOf(design, source), source.unit)}`;
   });
-  const title = `${results.length > 1 ? `${design.result.label}, ` : ""}trial ${design.trial} (${STATUS[design.group]})`;
+  const title = `${results.length > 1 ? `${design.result.label}, ` : ""}trial ${design.trial} (${statusOf(design)})`;
   return [title, ...lines].map((line) => forPlotly(shortened(line, 70))).join("<br>");
 }
 

@@ -27,7 +27,7 @@ function downloadCsv(rows) {
     [...present.map((field) => field.label), spare("status"), ...(several ? [spare("result")] : [])],
     ...rows.map((design) => [
       ...present.map((field) => valueOf(design, field)),
-      STATUS[design.group],
+      statusOf(design),
       ...(several ? [design.result.label] : []),
     ]),
   ];

@@ -49,6 +49,7 @@ function addResult(result, index) {
 
 const valueOf = (design, field) => field?.columns[design.result.index]?.values[design.row] ?? null;
 const isFeasible = (design) => design.group === "front" || design.group === "dominated";
+const statusOf = ({ group, result }) => (group === "front" && result.objectives.length === 1 ? "best" : STATUS[group]);
 const isLeading = (design) => design.group === "front" || design.group === "miss";
 const isShared = (field) => results.every((result) => field.columns[result.index]);
 const unique = (items) => [...new Set(items.filter(Boolean))];

@@ -16,11 +16,10 @@ function drawDesign() {
     element("details", { open: opened.includes(title) ? "" : undefined }, element("summary", {}, title), valueTable(design, members));
   const objectives = unique(result.objectives.map(({ name }) => result.fields.get(name)));
   const role = (name) => fieldsWithRole(result, name);
-  const status = design.group === "front" && result.objectives.length === 1 ? "best" : STATUS[design.group];
   const content = element(
     "div",
     {},
-    element("div", { class: "heading" }, element("h2", {}, `Trial ${design.trial}`), element("span", { class: `badge ${design.group}` }, status)),
+    element("div", { class: "heading" }, element("h2", {}, `Trial ${design.trial}`), element("span", { class: `badge ${design.group}` }, statusOf(design))),
     results.length > 1 && element("p", {}, swatch(`background: ${result.colour}`), result.label),
     remarks(design).map((remark) => element("p", { class: "callout" }, remark)),
     isFeasible(design) && commandBox(`designopt pick ${result.folder} `, `--trial ${design.trial}`),

@@ -4,9 +4,10 @@ const FIRST_COLUMNS = 12;
 const AXIS_WIDTH = 92;
 
 function setUpFilters() {
-  const objectives = allObjectives().flatMap((field) => [isShared(field) ? field : field.nominal ?? field]);
+  const objectives = allObjectives().map((field) => (!isShared(field) && field.nominal && isShared(field.nominal) ? field.nominal : field));
   const rest = [...allWithRole("variable"), ...allWithRole("catalogue").filter((field) => field.name !== "catalog_row")];
-  const first = unique([...objectives, ...rest]).slice(0, Math.max(FIRST_COLUMNS, objectives.length));
+  const sharedFirst = unique([...objectives, ...rest]).sort((a, b) => isShared(b) - isShared(a));
+  const first = sharedFirst.slice(0, Math.max(FIRST_COLUMNS, objectives.length));
   const reset = () => {
     state.columns = [...first];
     state.filters.clear();

@@ -26,7 +26,6 @@ function setUpFront() {
   byId("axis-x").value = x.index;
   byId("axis-y").value = y.index;
   byId("axis-colour").value = colour?.index ?? "";
-  if (!results.some((result) => result.hasFront)) byId("view").value = "all";
   for (const id of ["axis-x", "axis-y", "axis-colour", "view"]) byId(id).addEventListener("change", drawFront);
   on("filtered", drawFront);
   on("select", () => Plotly.relayout(byId("front-chart"), { shapes: selectionRing() }));
@@ -77,7 +76,7 @@ function layersOf(result) {
     const symbol = leading ? SYMBOLS[result.index] : "circle";
     const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.75 };
     const atWorst = worst.length > 0 && worst.every((field) => valueOf(group.designs[0], field) !== null);
-    const name = group.name === "front" && result.objectives.length === 1 ? "best" : STATUS[group.name];
+    const name = statusOf(group.designs[0]);
     const count = group.shown < group.total ? `${thousands(group.shown)} of ${thousands(group.total)}` : thousands(group.total);
     const prefix = several ? `${result.label}: ` : "";
     const corner = atWorst && (onlyObjectives ? ", worst corner" : `, worst ${worst[0].nominal.name}`);

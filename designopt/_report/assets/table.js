@@ -41,7 +41,7 @@ function drawTable() {
   const columns = unique([results[0].fields.get("trial"), ...state.columns]);
   const labels = [
     results.length > 1 && { name: "result", of: ({ result }) => [swatch(`background: ${result.colour}`), result.label] },
-    state.scope !== "leading" && { name: "status", of: (design) => STATUS[design.group] },
+    state.scope !== "leading" && { name: "status", of: statusOf },
   ].filter(Boolean);
   const node = byId("table");
   const focused = [...node.querySelectorAll("button, tbody tr")].indexOf(document.activeElement);

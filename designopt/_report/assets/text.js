@@ -20,7 +20,7 @@ const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 
 const labelled = (name, unit) => (unit ? `${name} [${unit}]` : name);
 const thousands = (count) => count.toLocaleString("en-US");
 const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
-const percent = (share) => `${formatValue(100 * share, "", 2)} %`;
+const percent = (share, digits = 2) => `${formatValue(100 * share, "", digits)}\u00a0%`;
 
 function formatValue(value, unit = "", digits = 5) {
   if (value === null || value === undefined) return "–";
