@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from designopt._errors import InputError
-from designopt._limits import MAX_NUMBER_LENGTH, MAX_UNIT_LENGTH
+from designopt._limits import MAX_VALUE_LENGTH
 from designopt._reading.words import INVISIBLE, shown
 
 _VULGAR = "¼½¾⅐⅑⅒⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
@@ -84,11 +84,8 @@ def plain(text: str) -> str:
 
 def read_numeral(text: str) -> Numeral:
     clean = plain(text)
-    if len(clean) > MAX_NUMBER_LENGTH + MAX_UNIT_LENGTH:
-        raise InputError(
-            f"{shown(text)} is too long: the limit is {MAX_NUMBER_LENGTH} characters for a number "
-            f"and {MAX_UNIT_LENGTH} for its unit."
-        )
+    if len(clean) > MAX_VALUE_LENGTH:
+        raise InputError(f"{shown(text)} is longer than the limit of {MAX_VALUE_LENGTH} characters for a value.")
     match = _NUMBER.match(clean)
     if match is None:
         raise InputError(f"{shown(text)} is not a number. Write a finite number, such as 18.5, before any unit.")
