@@ -119,7 +119,7 @@ class Runner:
             return most if not self.study.has_user_code else 1
         if self.study.model.vectorized:
             # A call may take long whatever its size, so a chunk may always grow past one call's time.
-            seconds = max(_CHUNK_SECONDS, 2.5 * self.fastest_call)
+            seconds = max(_CHUNK_SECONDS, 2.5 * self.fastest_call if self.fastest_call < math.inf else 0)
         else:
             seconds = _ONE_AT_A_TIME_CHUNK_SECONDS * (10 if self._cluster else 1)
         seconds = min(seconds, (self.study.settings.timeout or math.inf) / 4)

@@ -31,7 +31,7 @@ def at_least(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Mar
     return Margin(np.subtract(value, limit, dtype=float), limit, value, unit)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constraint:
     function: Callable[..., Margin]
     units: Mapping[str, str] = field(default_factory=dict)

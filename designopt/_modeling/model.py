@@ -27,7 +27,7 @@ class Check:
         return tuple(inspect.signature(self.holds).parameters)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """`function` takes each given input as a 1-D array in its unit, and returns a dict of such arrays.
 

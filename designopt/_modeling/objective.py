@@ -9,7 +9,7 @@ from designopt._modeling.quantity import Quantity
 from designopt._types import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Objective:
     function: Callable[[Any], Array]
     unit: str = ""

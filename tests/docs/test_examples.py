@@ -1,0 +1,43 @@
+"""Runs each page as a reader would, top to bottom in an empty folder.
+
+`sh` and `python` blocks are run. A block whose first line is a comment with a file name is saved as that file.
+`console` blocks, for what needs another machine or takes long, are not run.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def has_examples(page):
+    return any(kind in ("sh", "python") for kind, _ in BLOCK.findall(page.read_text("utf-8")))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_work(page, cli):
+    names = {}
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if file := re.match(r"# (\S+\.(?:py|toml|csv))\n", text):
+            Path(file[1]).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif kind == "sh":
+            for command in filter(
+                None, (shlex.split(line, comments=True) for line in text.replace("\\\n", "").split("\n"))
+            ):
+                assert command[0] == "designopt"
+                outcome = cli(*command[1:])
+                assert outcome.status == 0, f"{command}: {outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,49 @@
+import pandas as pd
+import pytest
+
+import designopt
+from designopt._result.conflicts import conflicts, relaxations
+from designopt._result.stored import open_result
+from designopt._study.source import built_in_studies
+from tests.support.toy import toy_study
+
+
+def cornered(x, y):
+    return {"f": x, "g": y, "total": x + y, "spare": x - y}
+
+
+CONSTRAINTS = {"f": {"min": 0.6}, "g": {"min": 0.7}, "total": {"max": 1.1}, "spare": {"max": 5}}
+
+
+@pytest.mark.parametrize(("budget", "accuracy"), [(None, 1e-4), (3000, 0.1)])
+def test_the_conflict_and_each_smallest_relaxation_are_found(tmp_path, budget, accuracy):
+    result = designopt.run(toy_study(cornered, constraints=CONSTRAINTS), tmp_path, evaluations=budget)
+    stored = open_result(tmp_path)
+    assert result.front.empty
+    assert conflicts(stored) == [("f", "g", "total")]
+    amounts = {found.limit: found.amount for found in relaxations(stored)}
+    assert amounts == pytest.approx({"f": 0.2, "g": 0.2, "total": 0.2}, abs=accuracy)
+    assert min(amounts.values()) >= 0.2 - 1e-12
+    with pytest.raises(designopt.NoFeasibleDesign):
+        result.pick()
+
+
+def test_no_feasible_design_exits_3_keeps_the_trials_and_shows_the_way_out(cli, write, leaf_result):
+    study = write("stiff.toml", built_in_studies()["leaf-spring"].read_text().replace("14 kp/mm^2", "80 MPa"))
+    outcome = cli("run", study, "--out", "out")
+    needed = leaf_result.front.stress_amplitude.min() - 80
+    assert outcome.status == 3
+    assert "nearest misses" in outcome.out
+    assert f"Relaxing fatigue alone by {needed + 0.0005:.4g} MPa" in outcome.out
+    assert len(pd.read_parquet("out/trials")) == 2040
+    assert pd.read_parquet("out/pareto.parquet").empty
+    assert (cli("show", "out").status, cli("pick", "out").status) == (3, 3)
+
+
+def test_a_relaxation_is_checked_against_the_costly_limit_too():
+    study = designopt.read_study("hammer")
+    study["constraints"]["impact_energy"] = {"min": "15 J"}
+    result = designopt.run(study, evaluations=3000)
+    found = {entry.limit: entry for entry in relaxations(open_result(result.folder))}
+    assert found["impact_energy"].amount == pytest.approx(15 - 13.767, abs=0.02)
+    assert designopt.evaluate("hammer", found["impact_energy"].design).feasible.all()

@@ -1,0 +1,171 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import designopt
+from designopt._search import journal
+from designopt._study.source import built_in_studies
+from tests.support.toy import toy, toy_study, write_toy
+
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def parted(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "_PART_CELLS", 1000)
+    result = designopt.run(toy_study(), tmp_path / "out", evaluations=2000)
+    assert len(list(result.folder.glob("trials/*"))) > 2
+    return result.folder, result.front, result.trials
+
+
+def test_the_files_describe_themselves(leaf_result):
+    for path in [leaf_result.folder / "pareto.parquet", *leaf_result.folder.glob("trials/*")]:
+        schema = pq.read_schema(path)
+        units = {name: schema.field(name).metadata[b"unit"] for name in ("thickness", "stiffness", "margin_fatigue")}
+        assert units == {"thickness": b"mm", "stiffness": b"N/mm", "margin_fatigue": b"MPa"}
+        facts = {key.decode().removeprefix("designopt."): json.loads(text) for key, text in schema.metadata.items()}
+        assert (facts["format_version"], facts["seed"], facts["driver"]) == (1, 0, "auto")
+        assert facts["study"] == (leaf_result.folder / "study.toml").read_text()
+        assert facts["versions"]["designopt"] == designopt.__version__
+
+
+def test_the_stored_study_runs_again(leaf_result):
+    pd.testing.assert_frame_equal(designopt.run(leaf_result.folder / "study.toml").front, leaf_result.front)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["hammer"], "model"),
+        (["leaf-spring", "--set", "width=600 mm"], "[fixed] width"),
+        (["leaf-spring", "--seed", "1"], "seed"),
+    ],
+)
+def test_another_study_never_overwrites_unasked(cli, arguments, named):
+    cli("run", "leaf-spring", "--out", "out")
+    before = contents("out")
+    outcome = cli("run", *arguments, "--out", "out")
+    assert outcome.status == 2
+    assert named in outcome.err
+    assert "--overwrite" in outcome.err
+    assert contents("out") == before
+
+
+def test_overwrite_replaces_only_the_result(cli, write):
+    first = designopt.load(designopt.run("leaf-spring", "out").folder)
+    notes = write("out/notes.txt", "mine")
+    assert cli("run", "leaf-spring", "--set", "leaf_count=8", "--out", "out", "--overwrite").status == 0
+    assert len(pd.read_parquet("out/trials")) == 510
+    assert notes.read_text() == "mine"
+    with pytest.raises(designopt.InputError, match="replaced"):
+        len(first.trials)
+
+
+def test_a_users_own_study_toml_is_never_replaced(cli, write):
+    text = built_in_studies()["leaf-spring"].read_text()
+    path = write("study.toml", text)
+    assert cli("run", path, "--out", ".", "--overwrite").status == 2
+    assert path.read_text() == text
+
+
+@pytest.mark.parametrize("file", ["toy.py", "helper.py"])
+def test_a_changed_model_file_is_noticed(cli, write, file):
+    write("helper.py", "K = 1\n")
+    study = write_toy(write, "import helper")
+    cli("run", study, "--evaluations", 600)
+    write(file, (study.parent / file).read_text() + "K = 2\n")
+    outcome = cli("run", study, "--evaluations", 700)
+    assert outcome.status == 2
+    assert f"file {file}" in outcome.err
+    assert f"Changed since the search: file {file}" in cli("pick", "results/toy").err
+
+
+def test_a_changed_value_in_a_notebook_is_noticed(tmp_path):
+    settings = {"offset": 0.0}
+
+    def offset(x, y):
+        return toy(x, y + settings["offset"])
+
+    designopt.run(toy_study(offset), tmp_path, evaluations=600)
+    settings["offset"] = 1.0
+    with pytest.raises(designopt.InputError, match="the value of settings"):
+        designopt.run(toy_study(offset), tmp_path, evaluations=700)
+
+
+@pytest.mark.parametrize("damage", ["missing", "cut", "flipped"])
+def test_a_lost_front_is_rebuilt_from_the_trials(parted, damage):
+    folder, front, _ = parted
+    spoil(folder / "pareto.parquet", damage)
+    with pytest.warns(UserWarning, match="pareto.parquet"):
+        pd.testing.assert_frame_equal(designopt.load(folder).front, front)
+
+
+@pytest.mark.parametrize("damage", ["missing", "cut", "flipped"])
+def test_a_lost_part_is_explained_and_the_rest_recovered(parted, damage):
+    folder, front, trials = parted
+    victim = sorted(folder.glob("trials/*"))[1]
+    lost = pd.read_parquet(victim).trial
+    spoil(victim, damage)
+    with pytest.warns(UserWarning, match=f"{len(lost)} trials are missing|{victim.name}"):
+        result = designopt.load(folder)
+    pd.testing.assert_frame_equal(result.front, front)
+    assert result.trials.trial.tolist() == trials.trial[~trials.trial.isin(lost)].tolist()
+    assert len(designopt.run(toy_study(), folder, evaluations=2000).trials.drop_duplicates(["x", "y"])) == 2000
+    assert len(pd.read_parquet(folder / "trials")) == 2000
+
+
+def spoil(path, how):
+    data = bytearray(path.read_bytes())
+    if how == "missing":
+        path.unlink()
+    else:
+        data[200] ^= 1
+        path.write_bytes(data if how == "flipped" else data[: len(data) // 2])
+
+
+def test_a_newer_format_is_explained_and_left_alone(cli, leaf_result):
+    shutil.copytree(leaf_result.folder, "out")
+    for path in Path("out").rglob("*.parquet"):
+        table = pq.read_table(path)
+        pq.write_table(table.replace_schema_metadata(table.schema.metadata | {b"designopt.format_version": b"2"}), path)
+    before = contents("out")
+    for outcome in (cli("show", "out"), cli("run", "leaf-spring", "--out", "out")):
+        assert outcome.status == 2
+        assert "Upgrade designopt" in outcome.err
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize("folder", ["nowhere", "."])
+def test_a_folder_without_a_result_is_bad_input(cli, folder):
+    outcome = cli("show", folder)
+    assert outcome.status == 2
+    assert "designopt run" in outcome.err
+
+
+def test_looking_at_a_result_runs_no_code(cli, write, tmp_path):
+    mark = tmp_path / "ran"
+    study = write_toy(write, decorator=f"open({str(mark)!r}, 'w').close()")
+    cli("run", study, "--out", "out", "--evaluations", 600)
+    mark.unlink()
+    assert (cli("show", "out").status, cli("report", "out").status) == (0, 0)
+    assert "toy" in repr(designopt.load("out"))
+    assert not mark.exists()
+
+
+def test_a_result_of_format_1_opens_whole(cli):
+    result = designopt.load(FORMAT_1)
+    assert (len(result.trials), result.trials.feasible.sum(), len(result.front)) == (36, 6, 5)
+    assert result.trials.shape[1] == 38
+    assert result.trials.stiffness.sum() == pytest.approx(58249.53437753964, rel=1e-14)
+    assert result.units["worst_stress_amplitude"] == "MPa"
+    picked = cli("pick", FORMAT_1, "--maximize", "peak_acceleration", "--json").json
+    assert picked["worst_peak_acceleration"] == pytest.approx(result.front.worst_peak_acceleration.max())
+    assert cli("show", FORMAT_1).status == cli("report", FORMAT_1, "--out", "report.html").status == 0

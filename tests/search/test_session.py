@@ -1,0 +1,103 @@
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import designopt
+from designopt._dominance import hypervolume
+from designopt._evaluation import runner
+from designopt._result.stored import open_result
+from designopt._search import session
+from tests.support.toy import toy, toy_study, write_toy
+
+
+def test_the_leaf_spring_study_has_the_known_front(leaf_result):
+    trials, front = leaf_result.trials, leaf_result.front
+    assert (len(trials), trials.feasible.sum(), len(front)) == (2040, 123, 30)
+    indexed = trials.set_index(["leaf_count", "thickness", "free_length"])
+    built, better = indexed.loc[6, 6, 400], indexed.loc[8, 5, 365]
+    assert built.feasible
+    assert built.trial not in front.trial.values
+    assert better.trial in front.trial.values
+    assert better.peak_acceleration > built.peak_acceleration
+    assert better.stress_amplitude < built.stress_amplitude
+
+
+def test_the_hammer_study_reaches_the_reference_front():
+    front = designopt.run("hammer", evaluations=20_000).front
+    volume = hypervolume(np.column_stack([-front.impact_energy, front.lift_force]), np.array([-5, 294.1995]))
+    assert volume > 0.99 * 721.7
+    assert front.impact_energy.max() == pytest.approx(13.76, abs=0.02)
+    assert np.isfinite(front.select_dtypes("number")).all(axis=None)
+
+
+@pytest.mark.parametrize("driver", ["auto", "sobol", "scipy", "optuna"])
+def test_the_front_is_that_of_all_trials_by_definition(driver):
+    def rough(x, y):
+        return {"f": np.round(x, 1), "g": np.where(y > 0.9, np.nan, np.round((1 - x) ** 2 + y, 1))}
+
+    result = designopt.run(toy_study(rough), driver=driver, evaluations=600)
+    good = result.trials[result.trials.feasible]
+    points = good[["f", "g"]].to_numpy()
+    beaten = ((points[:, None] >= points).all(axis=2) & (points[:, None] > points).any(axis=2)).any(axis=1)
+    assert sorted(result.front.trial) == good.trial[~beaten].tolist()
+    assert result.front.f.is_monotonic_increasing
+    assert not result.trials.duplicated(["x", "y"]).any()
+
+
+@pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("hammer-production", 700), ("own-model", 2000)])
+def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
+    monkeypatch.setattr(runner.Runner, "_pool", lambda self, count: self._threads if self.jobs > 1 else None)
+    alone, together = (designopt.run(study, evaluations=budget, seed=5, jobs=jobs).trials for jobs in (1, 3))
+    pd.testing.assert_frame_equal(alone, together, check_exact=True)
+
+
+def test_seeds_do():
+    first, second = (designopt.run(toy_study(), evaluations=600, seed=seed).trials for seed in (0, 1))
+    assert not first.x.equals(second.x)
+
+
+def test_without_a_budget_the_search_stops_and_says_why():
+    result = designopt.run(toy_study())
+    assert "stopped improving" in repr(result)
+    assert result.front.x.min() == pytest.approx(0.2, abs=1e-6)
+
+
+def test_a_slow_model_gets_a_frugal_search(monkeypatch):
+    def slow(x, y):
+        time.sleep(0.002)
+        return toy(x, y)
+
+    monkeypatch.setattr(session, "_SLOW_SECONDS", 0.001)
+    study = toy_study(slow, objectives={"g": "min"})
+    result = designopt.run(study)
+    assert open_result(result.folder).record.strategy == "tpe"
+    assert len(result.trials) < 1000
+
+
+def test_a_study_with_every_input_set_is_one_design():
+    front = designopt.run("leaf-spring", set={"leaf_count": 6, "thickness": 6, "free_length": "0.4 m"}).front
+    assert front.stiffness.tolist() == pytest.approx([2764.1 * 0.980665], rel=1e-4)
+
+
+def test_a_catalogue_row_brings_its_part_number_and_price(write, cli):
+    write("rows.csv", "part;x;price\n007;0,1;1\n=SUM(A1);0,5;2\n009;0,9;3\n010;;4\n011;0,9;\n")
+    write_toy(write)
+    study = write(
+        "stock.toml",
+        """
+        model = "toy.py:toy"
+        catalog = { file = "rows.csv" }
+        variables = { y = { choices = [0, 1] } }
+        objectives = { g = "min", price = "min" }
+        constraints = { f = { min = 0.2 } }
+        """,
+    )
+    outcome = cli("run", study)
+    assert "4 of 5" in outcome.err
+    front = designopt.load("results/stock").front
+    assert front[["part", "x", "price", "catalog_row"]].values.tolist() == [["009", 0.9, 3, 4], ["=SUM(A1)", 0.5, 2, 3]]
+    assert cli("evaluate", study, "--set", "part=007", "--set", "y=0", "--json").json["x"] == 0.1
+    (study.parent / "rows.csv").unlink()
+    assert cli("pick", "results/stock", "--minimize", "price", "--json").json["part"] == "=SUM(A1)"

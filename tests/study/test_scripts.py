@@ -1,0 +1,40 @@
+import sys
+
+import pytest
+
+import designopt
+from designopt._study.scripts import Loader
+from tests.support.toy import STUDY, write_toy
+
+
+def test_a_helper_beside_the_model_is_loaded_afresh_and_leaves_no_trace(write):
+    model = write("m.py", "import objectives\ndef f(): return objectives.K")
+    for value in (1, 2):
+        write("objectives.py", f"K = {value}")
+        assert Loader().load(model, "f")() == value
+    assert str(model.parent) not in sys.path
+    assert not hasattr(sys.modules.get("objectives"), "K")
+
+
+def test_a_worker_sees_an_edit_to_a_helper_that_is_imported_late(write):
+    study = write_toy(write, "import constants", "y = y + constants.K")
+    for value in (1, 2):
+        write("constants.py", f"K = {value}")
+        assert designopt.evaluate(study, {"x": 1, "y": 0})["g"].tolist() == [value]
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("def toy(x, y:\n", "SyntaxError"),
+        ("import nowhere_to_be_found\n", "nowhere_to_be_found.*toy.py, line 1"),
+        ("def tov(x, y): pass\n", "no function 'toy'. Did you mean 'tov'"),
+        ("raise SystemExit(1)\n", "fails when it is imported"),
+        ("def toy(x): pass\n", "no input 'y'"),
+        ("def toy(x, y, z): pass\n", "needs z"),
+    ],
+)
+def test_a_model_file_that_cannot_serve_is_explained(write, source, words):
+    write("toy.py", source)
+    with pytest.raises(designopt.InputError, match=words):
+        designopt.run(write("toy.toml", STUDY))
