@@ -12,7 +12,7 @@ from designopt._limits import MAX_LINE_LENGTH, MAX_TABLE_CELLS, MAX_TABLE_COLUMN
 from designopt._reading.cells import Grid, check_size
 from designopt._reading.formulas import unguarded
 from designopt._reading.headers import SEARCHED_ROWS, Names, filled, find_header, is_number
-from designopt._reading.layout import Row, to_grid
+from designopt._reading.layout import Row, no_table, to_grid
 
 # A comma is also a decimal mark and a space is in many names, so they lose a tie.
 _DELIMITERS = "\t;|, "
@@ -43,7 +43,7 @@ def read_delimited(text: str, source: str, names: Names) -> Grid:
     sample = text if len(text) <= _SAMPLE else text[:_SAMPLE].rpartition("\n")[0] or text[:_SAMPLE]
     guesses = [guess for delimiter in delimiters if (guess := _try(sample, delimiter, names))]
     if not guesses:
-        raise InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")
+        raise no_table(source)
     best = max(guesses, key=lambda guess: guess.merit)
     check_size(source, 1, best.width)
     if best.delimiter != " " and text.count(best.delimiter) > MAX_TABLE_CELLS:
@@ -108,5 +108,3 @@ def _rows(text: str, source: str, guess: _Guess) -> Iterator[Row]:
             f"{source}, line {line}: a cell is very long or its quotes do not pair up ({error}). "
             'Close the quote, and write a quote inside a quoted cell as "".'
         ) from None
-    if line == guess.header_line:
-        raise InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")

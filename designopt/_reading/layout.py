@@ -21,7 +21,9 @@ _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "gesamtsu
 
 def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
     """`rows` start at the header and none is empty. A sheet has no `delimiter`, and its cells cannot slip."""
-    header_line, header = next(rows)
+    header_line, header = next(rows, (0, ()))
+    if not header:
+        raise no_table(source)
     check_size(source, 1, len(header))
     if all(is_number(cell) for cell in header if text_of(cell).strip()):
         raise InputError(f"{source}, line {header_line}: there is no header. Add a first row that names the columns.")
@@ -72,6 +74,10 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
         {} if delimiter is None else _slipped(short, columns[used[-1]], used[-1] + 1),
         tuple(notes),
     )
+
+
+def no_table(source: str) -> InputError:
+    return InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")
 
 
 def _is_total(cells: Sequence[Cell]) -> bool:

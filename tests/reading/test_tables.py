@@ -98,6 +98,7 @@ def test_ambiguous_numbers_are_refused(table, text):
         ('gap,rate\n1,"2\n3,4\n', "line 2.*quotes"),
         ("1,2\n3,4\n", "no header"),
         ("\n \n", "no table"),
+        ('"\u202f"\n', "no table"),
         ("gap [mm],gap [in]\n1,2\n", "could both be"),
         ("gap [kg],rate\n1,2\n", r"gap \[kg\].*does not convert"),
         ("gap\n1\n" + "1," * MAX_LINE_LENGTH, "a line over the limit"),
