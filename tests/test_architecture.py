@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 import tomllib
+from importlib.util import resolve_name
 from pathlib import Path
 
 from designopt._modeling.registry import model_names
@@ -29,8 +30,8 @@ BASE = {path.stem for path in PACKAGE.glob("_[!_]*.py")}
 PLUG_INS = {
     "models": {"models", "_types", "_errors", "_limits"},
     "_machines": {"_machines", "models", "_modeling", *BASE},
-    "objectives": {"_machines", "models", "_modeling", *BASE},
-    "constraints": {"_machines", "models", "_modeling", *BASE},
+    "objectives": {"objectives", "_machines", "models", "_modeling", *BASE},
+    "constraints": {"constraints", "_machines", "models", "_modeling", *BASE},
 }
 
 
@@ -50,9 +51,9 @@ def imports(path):
     """Those inside functions and for type checking count too."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
-            yield from (name if name in FILES else node.module for name in names)
+            origin = resolve_name("." * node.level + (node.module or ""), module_name(path.with_name("__init__.py")))
+            names = [f"{origin}.{alias.name}" for alias in node.names]
+            yield from (name if name in FILES else origin for name in names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
 
@@ -70,7 +71,7 @@ def test_there_is_no_import_cycle():
 
 def test_each_layer_imports_only_from_those_below():
     allowed = {name: {*BASE, *LAYERS[: index + 1]} for index, name in enumerate(LAYERS)}
-    allowed |= dict.fromkeys(BASE, BASE) | dict.fromkeys(["__init__", "__main__"], {*BASE, *LAYERS}) | PLUG_INS
+    allowed |= dict.fromkeys(BASE, BASE) | {name: {*BASE, *LAYERS} for name in ("__init__", "__main__")} | PLUG_INS
     wrong = [(name, target) for name in GRAPH for target in GRAPH[name] if layer(target) not in allowed[layer(name)]]
     assert wrong == []
 

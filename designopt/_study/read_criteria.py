@@ -86,7 +86,7 @@ def _named(constraint: Constraint, entry: Mapping[str, Any]) -> Limit:
         unit = constraint.units.get(key, "")
         if key in entry:
             # The parameters of our own constraints are all sizes.
-            ours = constraint.function.__module__.startswith("designopt.")
+            ours = str(constraint.function.__module__).startswith("designopt.")
             with at(key):
                 parameters[key] = read_value(
                     entry[key], Quantity(unit, at_least=0) if ours else Quantity(unit, kind="any")

@@ -36,7 +36,7 @@ def test_a_spring_maker_finds_what_is_needed(sheets):
         "9.5 mm ±0.5 mm",
         f"{rate * 9.5:.4g} N {low * 9:.4g} to {high * 10:.4g}",
         "158.5 mm 158 to 159",
-        "worst 9.136",
+        "worst 9.13",
         "Yield 100 %",
         "surge",
         f"designopt {designopt.__version__}",

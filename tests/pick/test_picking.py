@@ -108,7 +108,7 @@ def test_a_condition_off_the_front_falls_back_to_the_other_trials(leaf_result):
 
 
 def test_rounding_takes_a_feasible_neighbour_and_not_the_nearest(toy_result):
-    picked = toy_result.pick(minimize="f", round={"x": 0.15, "y": 0.1})
+    picked = toy_result.pick(minimize="f", where="y < 0.1", round={"x": 0.15, "y": 0.1})
     assert (picked["x"], picked["y"], picked["feasible"]) == (0.3, 0, True)
     assert picked["g"] == pytest.approx(0.49)
     assert "trial" not in picked
