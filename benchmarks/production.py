@@ -67,9 +67,7 @@ def integrated_energy(row):
 
 
 def main():
-    print(
-        "| Seed | Designs | Seconds | Worst energy, J (9.1) | By solve_ivp | Corners confirmed | Yield (99.9 %) | Cost (8) |"
-    )
+    print("| Seed | Designs | Seconds | Worst energy, J | By solve_ivp | Corners confirmed | Yield | Cost |")
     print("|---|---|---|---|---|---|---|---|")
     for seed in map(int, sys.argv[1:] or ["0", "1", "2"]):
         result, seconds, cost = timed_search(seed)
@@ -77,8 +75,8 @@ def main():
         energies = [energy for energy in map(integrated_energy, corners(pick)) if not math.isnan(energy)]
         is_met = pick["worst_impact_energy"] >= 9.1 and len(energies) == 32 and pick["yield_low"] >= 0.999 and cost < 8
         print(
-            f"| {seed} | {len(result.trials):,} | {seconds:.0f} | {pick['worst_impact_energy']:.5f} | {min(energies):.5f} | "
-            f"{len(energies)} of 32 | {100 * pick['yield']:g} % | {cost:.1f}{'' if is_met else ' MISSED'} |",
+            f"| {seed} | {len(result.trials):,} | {seconds:.0f} | {pick['worst_impact_energy']:.5f} | "
+            f"{min(energies):.5f} | {len(energies)} of 32 | {100 * pick['yield']:g} % | {cost:.1f}{'' if is_met else ' MISSED'} |",
             flush=True,
         )
 

@@ -51,7 +51,7 @@ def run(
     ran_alone = checked.has_user_code and not (checked.settings.jobs or scheduler)
     if ran_alone and result.record.seconds_per_design > _WORTH_JOBS_SECONDS:
         tell("note: if copies of your model can run side by side, --jobs -1 uses all cores.")
-    if not result.front_table.num_rows:
+    if not result.front_part.rows:
         tell(f"The trials are kept in {folder}.")
         raise typer.Exit(3)
     tell(f"Stored in {folder}. Next: designopt pick {quoted(folder)}, or designopt report {quoted(folder)}")

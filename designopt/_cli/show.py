@@ -34,7 +34,7 @@ def show(
         from designopt._figures.front import front_figure
 
         save_figure(front_figure(result), plot)
-    if result.record.stop_reason and not result.front_table.num_rows:
+    if result.record.stop_reason and not result.front_part.rows:
         raise typer.Exit(3)
 
 

@@ -1,7 +1,6 @@
 """What the margins of a result say: how close each limit is, which bind, and which designs came nearest."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +13,6 @@ BINDING = 0.01
 """A limit binds where its margin is under this share of its scale."""
 
 
-@lru_cache(maxsize=1)
 def margin_scales(result: StoredResult) -> dict[str, float]:
     """Per limit, the margin that counts as 100 %: the limit's own size, or else the typical margin of the trials."""
     scales = {name: limit.scale for name, limit in result.record.limits.items()}

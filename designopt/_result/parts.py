@@ -1,7 +1,8 @@
 """One parquet file of a result: written once, atomically, with checksums."""
 
+import itertools
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from designopt._types import Columns
 PARETO_FILE = "pareto.parquet"
 TRIALS_FOLDER = "trials"
 STUDY_FILE = "study.toml"
+BLOCK_ROWS = 200_000
 
 
 class DamagedFile(DesignoptError):
@@ -51,23 +53,31 @@ def to_columns(table: pa.Table) -> Columns:
     return {name: column.to_numpy() for name, column in zip(table.column_names, table.columns, strict=True)}
 
 
-def open_part(path: Path) -> Part:
+def open_part(path: Path, *, keep: bool = False) -> Part:
+    """Verifies every checksum. With `keep`, a table of one block stays in memory. Raises `DamagedFile`."""
     with _opened(path) as file:
-        return Part(path, file.metadata.num_rows, Record.from_metadata(file.schema_arrow.metadata, str(path)))
+        record, table = Record.from_metadata(file.schema_arrow.metadata, str(path)), None
+        for block in range(file.num_row_groups):
+            table = file.read_row_group(block, use_threads=False)
+        return Part(path, file.metadata.num_rows, record, table if keep and file.num_row_groups == 1 else None)
 
 
-def write_part(path: Path, table: pa.Table, record: Record, *, durable: bool = False) -> Part:
+def write_part(path: Path, blocks: Iterable[pa.Table], record: Record, *, durable: bool = False) -> Part:
     """`durable` waits for the disk, which only pays where the rows cost more than that."""
-    table = table.replace_schema_metadata(record.to_metadata())
-    repetitive = [field.name for field in table.schema if field.name in record.fixed or pa.types.is_string(field.type)]
+    blocks = iter(blocks)
+    first = next(blocks).replace_schema_metadata(record.to_metadata())
+    repetitive = [field.name for field in first.schema if field.name in record.fixed or pa.types.is_string(field.type)]
+    options = {"compression": "none", "use_dictionary": repetitive, "write_statistics": False}
+    rows = 0
     with replacing(path) as draft, draft.open("wb") as file:
-        pq.write_table(
-            table, file, compression="none", use_dictionary=repetitive, write_statistics=False, write_page_checksum=True
-        )
+        with pq.ParquetWriter(file, first.schema, write_page_checksum=True, **options) as writer:
+            for block in itertools.chain([first], blocks):
+                writer.write_table(block)
+                rows += block.num_rows
         if durable:
             file.flush()
             os.fsync(file.fileno())
-    return Part(path, table.num_rows, record, table)
+    return Part(path, rows, record, first if rows == first.num_rows else None)
 
 
 def _among(names: Collection[str], schema: pa.Schema) -> list[str]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from designopt._errors import InputError
 from designopt._names import FEASIBLE
-from designopt._result.front import front_of
+from designopt._result.front import front_rows, gather
 from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, to_columns
 from designopt._result.record import Record
 from designopt._types import Columns
@@ -22,8 +22,12 @@ class StoredResult:
     folder: Path
     record: Record
     parts: tuple[Part, ...]
-    front_table: pa.Table
+    front_part: Part
     warnings: tuple[str, ...] = ()
+
+    @property
+    def front_table(self) -> pa.Table:
+        return self.front_part.read_arrow()
 
     @cached_property
     def front(self) -> Columns:
@@ -54,9 +58,7 @@ def open_parts(folder: Path) -> tuple[list[Part], list[DamagedFile]]:
     intact, damaged = [], []
     for path in sorted((folder / TRIALS_FOLDER).glob("part-*.parquet")):
         try:
-            part = open_part(path)
-            part.read_arrow()
-            intact.append(part)
+            intact.append(open_part(path))
         except DamagedFile as error:
             damaged.append(error)
     return intact, damaged
@@ -72,12 +74,12 @@ def open_result(folder: Path) -> StoredResult:
     count = sum(part.rows for part in parts)
     try:
         if (folder / PARETO_FILE).exists():
-            pareto = open_part(folder / PARETO_FILE)
+            pareto = open_part(folder / PARETO_FILE, keep=True)
             if pareto.record.trial_count >= count:
                 if pareto.record.trial_count > count:
                     lost = pareto.record.trial_count - count
                     warnings.append(f"{lost:,} trials are missing from {folder / TRIALS_FOLDER}. The front is intact.")
-                return StoredResult(folder, pareto.record, tuple(parts), pareto.read_arrow(), tuple(warnings))
+                return StoredResult(folder, pareto.record, tuple(parts), pareto, tuple(warnings))
     except DamagedFile as error:
         warnings.append(f"{error}.")
     if not parts:
@@ -89,4 +91,6 @@ def open_result(folder: Path) -> StoredResult:
         f"The run is going on, was interrupted or lost its {PARETO_FILE}: this is the front of the {count:,} intact "
         "trials. The same `designopt run` command completes a run that has stopped."
     )
-    return StoredResult(folder, parts[-1].record, tuple(parts), front_of(parts, parts[-1].record), tuple(warnings))
+    record = parts[-1].record
+    front = pa.concat_tables(gather(parts, front_rows(parts, record)))
+    return StoredResult(folder, record, tuple(parts), Part(folder, front.num_rows, record, front), tuple(warnings))

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from designopt._columns import is_numeric, length, take
+from designopt._columns import is_numeric, length
 from designopt._names import CATALOG_ROW, FAILURE, TRIAL, margin_column
 from designopt._result.conflicts import explain_infeasible
-from designopt._result.margins import BINDING, failure_counts, nearest_misses, relative_margins
+from designopt._result.margins import BINDING, failure_counts, margin_scales, nearest_misses
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value, printable, text_table
-from designopt._types import Array, Columns, Indices
+from designopt._types import Columns, Indices
 
 _MISSES_SHOWN = 5
 _FAILURES_SHOWN = 3
 
 
 def describe_result(result: StoredResult, most_rows: int, width: int | None = None) -> list[str]:
-    record, size = result.record, length(result.front)
+    record, size = result.record, result.front_part.rows
     goals = ", ".join(f"{sense} {name}" for name, sense in record.deciding.items())
     driver = record.driver if record.strategy in ("", record.driver) else f"{record.driver} ({record.strategy})"
     lines = [
@@ -37,18 +37,22 @@ def describe_result(result: StoredResult, most_rows: int, width: int | None = No
 
 
 def _front(result: StoredResult, most_rows: int, width: int | None) -> list[str]:
-    record, front, size = result.record, result.front, length(result.front)
-    binds = {name: margins < BINDING for name, margins in relative_margins(result, front).items()}
-    rows = _evenly(front, record, most_rows)
-    remarks = [", ".join(name for name, mask in binds.items() if mask[at]) for at in rows]
-    lines = _table(take(front, rows), record, list(record.deciding), {"binds": remarks}, width)
+    """Reads a column at a time, as a front can have millions of rows."""
+    record, front, size = result.record, result.front_part, result.front_part.rows
+    rows = _evenly(front.read(record.deciding), record, most_rows)
+    names = [TRIAL, CATALOG_ROW, *record.catalog_extras, *record.varied, *record.deciding]
+    shown = {key: column[rows] for name in names for key, column in front.read([name]).items()}
+    table, binds = [("Limit", "binds for", "least margin")], {}
+    for name, scale in margin_scales(result).items():
+        margins = front.read([margin_column(name)])[margin_column(name)]
+        least = format_value(float(margins.min()), record.unit(margin_column(name)), 3)
+        table.append((name, f"{int((margins < BINDING * scale).sum()):,} of {size:,}", least))
+        binds[name] = margins[rows] < BINDING * scale
+    remarks = [", ".join(name for name, mask in binds.items() if mask[at]) for at in range(len(rows))]
+    lines = _table(shown, record, list(record.deciding), {"binds": remarks}, width)
     if len(rows) < size:
         lines.append(f"These are {len(rows)} of {size:,}, spread along the front.")
     if binds:
-        table = [("Limit", "binds for", "least margin")]
-        for name, mask in binds.items():
-            least = format_value(float(front[margin_column(name)].min()), record.unit(margin_column(name)), 3)
-            table.append((name, f"{int(mask.sum()):,} of {size:,}", least))
         lines += ["", *text_table(table), f"A limit binds where its margin is under {BINDING * 100:g} %."]
     return lines
 
@@ -57,9 +61,10 @@ def _evenly(front: Columns, record: Record, most: int) -> Indices:
     """Rows at even distances along the front, however the search happened to crowd it."""
     if length(front) <= most:
         return np.arange(length(front))
-    points: Array = np.column_stack([front[name] for name in record.deciding]).astype(float)
-    points /= np.maximum(np.ptp(points, axis=0), 1e-300)
-    way = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1) + 1e-12)
+    way = np.full(length(front), 1e-12)
+    for values in (np.asarray(front[name], float) for name in record.deciding):
+        way[1:] += np.abs(np.diff(values)) / (np.ptp(values) or 1.0)
+    np.cumsum(way, out=way)
     return np.unique(np.searchsorted(way, np.linspace(0, way[-1], most)).clip(max=len(way) - 1))
 
 

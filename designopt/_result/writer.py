@@ -1,7 +1,7 @@
 """The one writer of a result folder."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from designopt._errors import DesignoptError, InputError
 from designopt._files import replacing
 from designopt._names import FAILURE, TRIAL
 from designopt._result.export import to_arrow
-from designopt._result.front import front_of
+from designopt._result.front import front_rows, gather
 from designopt._result.parts import (
     PARETO_FILE,
     STUDY_FILE,
@@ -44,25 +44,30 @@ class FolderWriter:
         with _writing(self.folder):
             # From here on the old front is no longer that of all trials.
             (self.folder / PARETO_FILE).unlink(missing_ok=True)
-            part = write_part(path, to_arrow(trials, record.units), record, durable=durable)
+            part = write_part(path, [to_arrow(trials, record.units)], record, durable=durable)
         if self.parts:
             self.parts[-1] = replace(self.parts[-1], table=None)
         self.parts.append(part)
 
-    def current(self, record: Record) -> StoredResult:
-        record = replace(record, trial_count=sum(part.rows for part in self.parts))
-        return StoredResult(self.folder, record, tuple(self.parts), front_of(self.parts, record), tuple(self.warnings))
-
-    def finish(self, result: StoredResult) -> None:
+    def finish(self, record: Record, diagnose: Callable[[StoredResult], Record] | None = None) -> StoredResult:
+        """Write the front. If it is empty, `diagnose` may first add to the record."""
+        parts, path = tuple(self.parts), self.folder / PARETO_FILE
+        record = replace(record, trial_count=sum(part.rows for part in parts))
+        rows = front_rows(parts, record)
+        if diagnose and not len(rows):
+            record = diagnose(
+                StoredResult(self.folder, record, parts, Part(path, 0, record, next(gather(parts, rows))))
+            )
         with _writing(self.folder):
-            write_part(self.folder / PARETO_FILE, result.front_table, result.record)
+            front = write_part(path, gather(parts, rows), record)
+        return StoredResult(self.folder, record, parts, front, tuple(self.warnings))
 
     def finished(self) -> StoredResult | None:
         """The stored result, if its run came to an end and nothing has been lost since."""
         try:
-            pareto = open_part(self.folder / PARETO_FILE)
+            pareto = open_part(self.folder / PARETO_FILE, keep=True)
             if pareto.record.trial_count == sum(part.rows for part in self.parts):
-                return StoredResult(self.folder, pareto.record, tuple(self.parts), pareto.read_arrow())
+                return StoredResult(self.folder, pareto.record, tuple(self.parts), pareto)
         except DamagedFile:
             pass
         return None

@@ -106,14 +106,12 @@ class _Session:
             raise
         self.journal.write()
         self._amend(stop_reason=reason)
-        result = self.writer.current(self.journal.record)
         # A user's budget is not overdrawn for a diagnosis; the stored trials then have to do.
-        is_free = not self.study.has_user_code or not (self.study.settings.evaluations or result.record.slow)
-        if not result.front_table.num_rows and is_free:
-            relaxations = find_relaxations(self.encoding, self.runner, result)
-            result = replace(result, record=replace(result.record, relaxations=relaxations))
-        self.writer.finish(result)
-        return result
+        is_free = not self.study.has_user_code or not (self.study.settings.evaluations or self.journal.record.slow)
+        return self.writer.finish(self.journal.record, self._diagnose if is_free else None)
+
+    def _diagnose(self, result: StoredResult) -> Record:
+        return replace(result.record, relaxations=find_relaxations(self.encoding, self.runner, result))
 
     def _amend(self, **fields: Any) -> None:
         self.journal.record = replace(self.journal.record, **fields)

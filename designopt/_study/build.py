@@ -243,6 +243,7 @@ class _Builder:
             table = check_shape(SearchTable, self.document["search"])
             if table.jobs == 0:
                 raise InputError("jobs must be at least 1, or -1 for all cores, not 0.")
+        self.document["search"] |= {"driver": table.driver, "seed": table.seed}
         timeout = self.model.timeout
         if table.timeout is not None:
             with at("[search] timeout"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from designopt._modeling.constraint import Constraint
@@ -78,7 +79,7 @@ class Study:
     def axes(self) -> tuple[Variable | CatalogRows, ...]:
         return (self.catalog, *self.variables) if self.catalog else self.variables
 
-    @property
+    @cached_property
     def quantities(self) -> dict[str, Quantity]:
         """Everything known to be a column. A user's model may give more."""
         extras = self.catalog.quantities if self.catalog else {}

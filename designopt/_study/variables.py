@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -23,30 +24,32 @@ class Continuous:
     high: float
     log: bool = False
 
-    @property
+    @cached_property
     def levels(self) -> int:
         """As many as stay well apart in floating point, so that `encode` undoes `decode`."""
-        low, high = self._scale(np.array([self.low, self.high]))
+        low, high = self._ends
         resolution = 64 * math.ulp(max(abs(low), abs(high), 1.0 if self.log else 0.0))
         return (1 << min(_FINEST_LATTICE_BITS, max(0, int(math.log2(max((high - low) / resolution, 1.0)))))) + 1
 
     def decode(self, levels: Array) -> Columns:
-        share = levels / (self.levels - 1)
-        low, high = self._scale(np.array([self.low, self.high]))
-        values = low + (high - low) * share
+        low, high = self._ends
+        values = low + (high - low) / (self.levels - 1) * levels
         if self.log:
             values = np.exp(values)
-            values[share == 0] = self.low
-        values[share == 1] = self.high
+            values[levels == 0] = self.low
+        if self.log or low + (high - low) != high:
+            values[levels == self.levels - 1] = self.high
         return {self.name: values}
 
     def encode(self, columns: Columns) -> Array:
-        low, high = self._scale(np.array([self.low, self.high]))
-        levels: Array = np.rint((self._scale(columns[self.name]) - low) / (high - low) * (self.levels - 1))
+        low, high = self._ends
+        values = np.log(columns[self.name]) if self.log else columns[self.name]
+        levels: Array = np.rint((values - low) / (high - low) * (self.levels - 1))
         return levels
 
-    def _scale(self, values: Array) -> Array:
-        return np.log(values) if self.log else values
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
 
 
 @dataclass(frozen=True)

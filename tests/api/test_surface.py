@@ -75,7 +75,6 @@ def test_a_result_without_a_folder_cleans_up_after_itself():
     folder = result.folder
     assert folder.is_dir()
     del result
-    designopt.run("leaf-spring")
     gc.collect()
     assert not folder.exists()
 

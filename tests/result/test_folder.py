@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import designopt
+from designopt._result import front as front_module
 from designopt._search import journal
 from designopt._study.source import built_in_studies
 from tests.support.toy import toy, toy_study, write_toy
@@ -169,3 +170,13 @@ def test_a_result_of_format_1_opens_whole(cli):
     picked = cli("pick", FORMAT_1, "--maximize", "peak_acceleration", "--json").json
     assert picked["worst_peak_acceleration"] == pytest.approx(result.front.worst_peak_acceleration.max())
     assert cli("show", FORMAT_1).status == cli("report", FORMAT_1, "--out", "report.html").status == 0
+
+
+def test_a_front_too_large_for_memory_is_the_same_front(parted, monkeypatch):
+    folder, expected, _ = parted
+    monkeypatch.setattr(front_module, "BLOCK_ROWS", 50)
+    (folder / "pareto.parquet").unlink()
+    result = designopt.run(toy_study(), folder, evaluations=2000)
+    assert pq.ParquetFile(folder / "pareto.parquet").num_row_groups > 2
+    assert repr(result) == repr(designopt.load(folder))
+    pd.testing.assert_frame_equal(result.front, expected)

@@ -49,7 +49,7 @@ def make_result(folder, inputs, outputs, objectives, margins=None, part_rows=50_
     with claim(folder, record, overwrite=True) as writer:
         for start in range(0, count, part_rows):
             writer.append(take(columns, slice(start, start + part_rows)), record, durable=False)
-        writer.finish(writer.current(record))
+        writer.finish(record)
     return open_result(folder)
 
 
