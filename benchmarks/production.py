@@ -76,7 +76,8 @@ def main():
         is_met = pick["worst_impact_energy"] >= 9.1 and len(energies) == 32 and pick["yield_low"] >= 0.999 and cost < 8
         print(
             f"| {seed} | {len(result.trials):,} | {seconds:.0f} | {pick['worst_impact_energy']:.5f} | "
-            f"{min(energies):.5f} | {len(energies)} of 32 | {100 * pick['yield']:g} % | {cost:.1f}{'' if is_met else ' MISSED'} |",
+            f"{min(energies):.5f} | {len(energies)} of 32 | {100 * pick['yield']:g} % | "
+            f"{cost:.1f}{'' if is_met else ' MISSED'} |",
             flush=True,
         )
 

@@ -129,7 +129,7 @@ def _other_columns(study: Study, table: Table, used: Collection[int]) -> Columns
                 f"{table.source}: the column '{name}' is no input of the model. Did you mean '{close[0]}'? "
                 "Correct the header, or rename the column to something unlike an input."
             )
-        others[table.headers[at]] = table.passthrough(at)
+        others[table.headers[at].strip()] = table.passthrough(at)
     return others
 
 

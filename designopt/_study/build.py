@@ -161,8 +161,11 @@ class _Builder:
             return None
         table, rows = dict(self.tables.catalog), self.overrides.catalog
         if rows is None:
+            # A value from --set must not displace a column: the part number would stay, on another part.
+            written = {name: value for name, value in fixed.items() if name in self.tables.fixed}
+            mentioned = [name for name in (*self.tables.objectives, *self.tables.constraints) if isinstance(name, str)]
             with at("[catalog]"):
-                rows, notes = read_catalog_rows(table, self.model, self.source.folder, fixed)
+                rows, notes = read_catalog_rows(table, self.model, self.source.folder, written, mentioned)
             self.notes += notes
         self.document["catalog"] = table | {"file": locate(self.source, table["file"]).as_posix()}
         for name in [*fixed, *(variable.name for variable in variables)]:

@@ -17,14 +17,13 @@ from designopt._types import Value
 
 
 def read_catalog_rows(
-    table: Mapping[str, Any], model: Model, folder: Path, fixed: Mapping[str, Value]
+    table: Mapping[str, Any], model: Model, folder: Path, fixed: Mapping[str, Value], mentioned: list[str]
 ) -> tuple[CatalogRows, tuple[str, ...]]:
     from designopt._study.catalog import read_catalog
 
-    catalog = read_catalog(table, model, folder, fixed)
-    return CatalogRows(
-        catalog.inputs, catalog.extras, catalog.units, np.asarray(catalog.lines, np.int64)
-    ), catalog.notes
+    catalog = read_catalog(table, model, folder, fixed, mentioned)
+    rows = CatalogRows(catalog.inputs, catalog.extras, catalog.units, np.asarray(catalog.lines, np.int64))
+    return rows, catalog.notes
 
 
 def select_rows(rows: CatalogRows, name: str, raw: object) -> CatalogRows:

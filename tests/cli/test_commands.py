@@ -85,6 +85,7 @@ def test_simulate_takes_a_picked_design(cli):
         (["run", "hammer", "--set", "gap=18"], "no unit"),
         (["run", "hammer", "--set", "gap=1 mm", "--set", "gap=2 mm"], "twice"),
         (["run", "hammer", "--set", "lift_force=1 N"], "is an output"),
+        (["run", "hammer-stock", "--set", "wire_diameter=3 mm"], "comes from the [catalog]"),
         (["run", "hammer", "--jobs", "0"], "jobs"),
         (["run", "hammer", "--seed", "-1"], "seed"),
         (["run", "hammer", "--evaluations", "many"], "--evaluations"),

@@ -82,7 +82,7 @@ def test_a_study_with_every_input_set_is_one_design():
 
 
 def test_a_catalogue_row_brings_its_part_number_and_price(write, cli):
-    write("rows.csv", "part;x;price\n007;0,1;1\n=SUM(A1);0,5;2\n009;0,9;3\n010;;4\n011;0,9;\n")
+    write("rows.csv", "part;x;Price\n007;0,1;1\n=SUM(A1);0,5;2\n009;0,9;3\n010;;4\n011;0,9;\n")
     write_toy(write)
     study = write(
         "stock.toml",
