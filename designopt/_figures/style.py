@@ -50,7 +50,7 @@ def make_logarithmic(axes: Axes, axis: Axis) -> None:
     """With ticks that read 10, 20, 50 where there is room for them."""
     (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
 
-    def minor_label(value: float, _: int) -> str:
+    def minor_label(value: float, _: float) -> str:
         low, high = sorted(axis.get_view_interval())
         named = high < 10 * low or (high < 2000 * low and f"{value:e}"[0] in "25")
         return f"{value:g}" if named else ""

@@ -49,11 +49,14 @@ def stuck_variables(result: StoredResult) -> list[str]:
     count = length(front)
     if not count:
         return []
-    best = {name: (np.argmax if sense == "max" else np.argmin)(front[name]) for name, sense in record.deciding.items()}
+    best = {
+        name: front[name] == (np.max if sense == "max" else np.min)(front[name])
+        for name, sense in record.deciding.items()
+    }
     sentences = []
     for name, variable in record.variables.items():
         for side, (bound, there) in _at_bounds(front[name], variable).items():
-            ends = [objective for objective, index in best.items() if there[index]]
+            ends = [objective for objective, tied in best.items() if there[tied].all()]
             if count == 1:
                 where = "in the best design"
             elif there.all():

@@ -49,7 +49,7 @@ def _choose(result: StoredResult, front_rows: int, other_rows: int, rows: int) -
     dominated, infeasible = sample_others(result, min(other_rows, rows - len(front)))
     if front.total:
         return {"front": front, "dominated": dominated, "infeasible": infeasible}
-    misses = nearest_misses(result, min(_MISSES, rows // 2))
+    misses = nearest_misses(result, min(_MISSES, rows // 2)) or front.columns
     rest = take(infeasible.columns, ~np.isin(infeasible.columns[TRIAL], misses[TRIAL]))
     return {"miss": Sample(misses, length(misses)), "infeasible": Sample(rest, infeasible.total - length(misses))}
 

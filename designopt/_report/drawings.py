@@ -48,7 +48,8 @@ class Gallery:
             with np.errstate(all="ignore"):
                 drawing = draw(values, limits)
             return None if drawing is None else self._describe(drawing)
-        except Exception as error:  # A model's code may raise anything, and the report is worth more than one chart.
+        # A model's code may raise anything, and the report is worth more than one chart.
+        except (Exception, SystemExit) as error:
             name = getattr(draw, "__name__", "a drawing")
             return {"error": f"{name} could not be drawn: {type(error).__name__}: {error}"[:300]}
 

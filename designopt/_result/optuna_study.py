@@ -32,7 +32,9 @@ def to_optuna(result: StoredResult, storage: str | None = None, max_trials: int 
     columns = _kept(result, max_trials)
     count = length(columns)
     distributions = {name: _distribution(columns[name], record.variables.get(name)) for name in record.varied if count}
-    trials = [_trial(row(columns, index), distributions, record) for index in range(count)]
+    # The dashboard ignores constraints, and would list infeasible designs among its best trials.
+    infeasible = TrialState.COMPLETE if storage is None else TrialState.PRUNED
+    trials = [_trial(row(columns, index), distributions, record, infeasible) for index in range(count)]
     study = _create(record, storage)
     study.set_user_attr("units", record.units)
     study.set_user_attr("trials_evaluated", result.trial_count)
@@ -88,7 +90,9 @@ def _distribution(values: Column, variable: VariableRecord | None) -> BaseDistri
     return IntDistribution(int(min(known)), int(max(known)), log=log)
 
 
-def _trial(design: Mapping[str, Any], distributions: Mapping[str, BaseDistribution], record: Record) -> FrozenTrial:
+def _trial(
+    design: Mapping[str, Any], distributions: Mapping[str, BaseDistribution], record: Record, infeasible: TrialState
+) -> FrozenTrial:
     known = {name: value for name, value in design.items() if _storable(value)}
     # A design that was dropped at a corner has only its nominal values.
     names = list(record.deciding if all(name in known for name in record.deciding) else record.objectives)
@@ -98,7 +102,7 @@ def _trial(design: Mapping[str, Any], distributions: Mapping[str, BaseDistributi
     constraints[FEASIBLE] = 0.0 if design[FEASIBLE] else 1.0
     params = {name: known[name] for name in distributions if name in known}
     return optuna.trial.create_trial(
-        state=TrialState.COMPLETE if complete else TrialState.FAIL,
+        state=TrialState.COMPLETE if design[FEASIBLE] else infeasible if complete else TrialState.FAIL,
         values=[float(known[name]) for name in names] if complete else None,
         params=params,
         distributions={name: distributions[name] for name in params},

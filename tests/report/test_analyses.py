@@ -71,6 +71,12 @@ def test_verdict(tmp_path, plateau, first_feasible, strategy, verdict):
     assert "values" not in history if strategy else history["values"][-1] == plateau
 
 
+def test_a_bound_that_only_one_of_the_tied_best_designs_touches_is_not_blamed(tmp_path):
+    x = np.linspace(0, 0.9, 10)
+    outputs = {"flat": np.ones(10), "a": abs(x - 0.42), "b": -abs(x - 0.42)}
+    assert stuck_variables(make_result(tmp_path, {"x": x}, outputs, dict.fromkeys(outputs, "min"))) == []
+
+
 def test_stuck_variables_and_binding_limits(tmp_path):
     x = np.linspace(0.1, 0.9, 10)
     inputs = {"free": x, "stuck": np.minimum(2 * x, 1), "end": x - x[0], "wide": np.full(10, 3.0)}

@@ -3,6 +3,7 @@ import gzip
 import json
 import re
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from designopt._modeling.model import Model
 from designopt._report.content import quoted
 from designopt._report.packing import cells
 from designopt._report.page import write_report
+from designopt._result.stored import open_result
 from tests.support.made_results import make_result, trade_off
 
 
@@ -54,6 +56,14 @@ def test_warnings_are_shown_and_folders_tell_equal_names_apart(tmp_path):
     assert [data["label"] for data in data_of(path)] == ["with", "without"]
     assert "A part is damaged." in path.read_text(encoding="utf-8")
     assert "default-src 'none'" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("least", [0.2, 2])
+def test_a_result_that_lost_its_trials(tmp_path, least):
+    front = trade_off(tmp_path / "study", least=least).front
+    shutil.rmtree(tmp_path / "study" / "trials")
+    write_report([open_result(tmp_path / "study")], [None], tmp_path / "report.html")
+    assert data_of(tmp_path / "report.html")[0]["groups"][0]["shown"] == len(front["trial"])
 
 
 @pytest.mark.parametrize("folder", ["a b", "it's", "$(date)", "-x", "~"])

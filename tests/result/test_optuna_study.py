@@ -43,7 +43,7 @@ def test_a_stored_robust_study_with_text_and_failures(tmp_path):
     to_optuna(result, storage)
     study = optuna.load_study(study_name="robust", storage=storage)
     assert (study.best_value, study.best_params) == (2.5, {"x": 0.4, "kind": "b"})
-    assert [trial.state.name for trial in study.trials] == ["COMPLETE", "COMPLETE", "FAIL", "COMPLETE"]
+    assert [trial.state.name for trial in study.trials] == ["COMPLETE", "PRUNED", "FAIL", "COMPLETE"]
     with pytest.raises(InputError, match="already holds a study 'robust'"):
         to_optuna(result, storage)
     with pytest.raises(InputError, match="Give a URL"):

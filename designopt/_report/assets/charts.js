@@ -73,8 +73,10 @@ function removeCharts(parent) {
 /** A ring around a point. As a shape it moves without the points being drawn again. */
 function ring(x, y) {
   if (x === null || y === null) return [];
-  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -9, x1: 9, y0: -9, y1: 9 };
-  return [{ type: "circle", xanchor: x, yanchor: y, ...size, line: { color: INK, width: 2 } }];
+  // Plotly's own circle loses its lower half on a logarithmic axis.
+  const path = "M9,0 C9,5 5,9 0,9 C-5,9 -9,5 -9,0 C-9,-5 -5,-9 0,-9 C5,-9 9,-5 9,0 Z";
+  const size = { xsizemode: "pixel", ysizemode: "pixel" };
+  return [{ type: "path", path, xanchor: x, yanchor: y, ...size, line: { color: INK, width: 2 } }];
 }
 
 /** A line across a chart at `from` on axis "x" or "y", or a band from there `to` another value. */

@@ -34,7 +34,12 @@ function downloadCsv(rows) {
   // The byte-order mark tells Excel that this is UTF-8.
   const text = `\ufeff${lines.map((cells) => cells.map(csvCell).join(",")).join("\r\n")}\r\n`;
   const name = [
-    results.map((result) => result.label).join("-").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 60),
+    results
+      .map((result) => result.label)
+      .join("-")
+      .replace(/[^\p{L}\p{N}]+/gu, "-")
+      .replace(/^-|-$/g, "")
+      .slice(0, 60),
     counted(rows.length, "design").replace(",", "").replace(" ", "-"),
     state.candidates.length < scopeTotal() && "thinned",
   ];

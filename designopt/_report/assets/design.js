@@ -13,21 +13,35 @@ function drawDesign() {
   const opened = [...panel.querySelectorAll("details[open] summary")].map((summary) => summary.textContent);
   const folded = (title, members) =>
     members.length > 0 &&
-    element("details", { open: opened.includes(title) ? "" : undefined }, element("summary", {}, title), valueTable(design, members));
+    element(
+      "details",
+      { open: opened.includes(title) ? "" : undefined },
+      element("summary", {}, title),
+      valueTable(design, members),
+    );
   const objectives = unique(result.objectives.map(({ name }) => result.fields.get(name)));
   const role = (name) => fieldsWithRole(result, name);
   const content = element(
     "div",
     {},
-    element("div", { class: "heading" }, element("h2", {}, `Trial ${design.trial}`), element("span", { class: `badge ${design.group}` }, statusOf(design))),
+    element(
+      "div",
+      { class: "heading" },
+      element("h2", {}, `Trial ${design.trial}`),
+      element("span", { class: `badge ${design.group}` }, statusOf(design)),
+    ),
     results.length > 1 && element("p", {}, swatch(`background: ${result.colour}`), result.label),
     remarks(design).map((remark) => element("p", { class: "callout" }, remark)),
     isFeasible(design) && commandBox(`designopt pick ${result.folder} `, `--trial ${design.trial}`),
     titled("Objectives", result.robust ? worstTable(design) : valueTable(design, objectives)),
-    titled("Variables", valueTable(design, [...role("variable"), ...role("catalogue")])),
+    role("catalogue").length > 0 && titled("Catalogue", valueTable(design, role("catalogue"))),
+    titled("Variables", valueTable(design, role("variable"))),
     result.limits.length > 0 && titled(result.robust ? marginTitle(design) : "Margins", marginBars(design)),
     result.tolerances.length > 0 && titled("Tolerances", toleranceFacts(design)),
-    folded("Other outputs", role("output").filter((field) => !objectives.includes(field))),
+    folded(
+      "Other outputs",
+      role("output").filter((field) => !objectives.includes(field)),
+    ),
     folded("Fixed inputs", role("fixed")),
   );
   panel.replaceChildren(content);
@@ -69,12 +83,18 @@ const nameCell = (name, description) => element("th", { scope: "row", title: des
 const factTable = (...rows) => element("table", { class: "facts" }, ...rows);
 
 function valueTable(design, members) {
-  return factTable(members.map((field) => element("tr", {}, nameCell(field.name, field.description), valueCell(design, field))));
+  return factTable(
+    members.map((field) => element("tr", {}, nameCell(field.name, field.description), valueCell(design, field))),
+  );
 }
 
 function worstTable(design) {
   const { fields: own, objectives } = design.result;
-  const head = element("tr", {}, ["", "nominal", "worst corner"].map((title) => element("th", { scope: "col" }, title)));
+  const head = element(
+    "tr",
+    {},
+    ["", "nominal", "worst corner"].map((title) => element("th", { scope: "col" }, title)),
+  );
   const row = ({ name, column }) =>
     element("tr", {}, nameCell(name), valueCell(design, own.get(name)), valueCell(design, own.get(column)));
   return factTable(head, objectives.map(row));
@@ -100,15 +120,26 @@ function marginBars(design) {
     const basis = limit.typicalScale ? "the trials' typical margin" : "the limit";
     const size = share === null ? "" : `${percent(share)} of ${basis}, ${formatValue(limit.scale, field.unit)}.`;
     const line = element("div", {}, element("span", {}, limit.name), element("span", {}, text));
-    return element("div", { class: `margin ${kind}`, title: `${limit.description} ${size}`.trim() }, line, bar(Math.abs(share)));
+    return element(
+      "div",
+      { class: `margin ${kind}`, title: `${limit.description} ${size}`.trim() },
+      line,
+      bar(Math.abs(share)),
+    );
   });
-  return [...bars, element("p", { class: "note" }, "Zero or more holds. A full bar is a margin as large as the limit itself.")];
+  const typical = design.result.limits.some((limit) => limit.typicalScale);
+  const full = `as large as the limit${typical ? " or, where that is zero, as the trials' typical margin" : ""}`;
+  return [...bars, element("p", { class: "note" }, `Zero or more holds. A full bar is a margin at least ${full}.`)];
 }
 
 function toleranceFacts(design) {
   const { robust, tolerances } = design.result;
-  const rows = tolerances.map(([name, size]) => element("tr", {}, nameCell(name), element("td", {}, `±${size.replace(/^±/, "")}`)));
-  const basis = robust ? "Every limit holds at every corner of these." : "The search did not apply these: all values here are nominal.";
+  const rows = tolerances.map(([name, size]) =>
+    element("tr", {}, nameCell(name), element("td", {}, `±${size.replace(/^±/, "")}`)),
+  );
+  const basis = robust
+    ? "Every limit holds at every corner of these."
+    : "The search did not apply these: all values here are nominal.";
   const note = isFeasible(design) && `${basis} The pick command also estimates the yield.`;
   return [factTable(rows), element("p", { class: "note" }, note)];
 }

@@ -1,6 +1,10 @@
 // The model's drawings of the selected design.
 
-const GUIDE_DASHES = [["dash", "dashed"], ["dot", "dotted"], ["solid", "solid"]];
+const GUIDE_DASHES = [
+  ["dash", "dashed"],
+  ["dot", "dotted"],
+  ["solid", "solid"],
+];
 const GUIDE_COLOURS = [MUTED, "#7f6a00", "#8a3ffc"];
 
 function setUpDrawings() {
@@ -13,14 +17,17 @@ function drawDrawings() {
   const design = state.selected;
   const drawings = design.result.drawings[design.trial];
   const list = byId("drawing-list");
-  byId("drawings-title").textContent = `Drawings of trial ${design.trial}`;
+  byId("drawings-title").textContent =
+    `Drawings of trial ${design.trial}${design.result.tolerances.length ? ", at its nominal values" : ""}`;
   byId("drawings-note").replaceChildren(...drawingsNote(design, drawings));
   removeCharts(list);
   const drawn = (drawings ?? []).filter((drawing) => !drawing.error);
   // All frames come first: their number decides how wide each chart is.
   const frames = drawn.map(({ title, caption }) => {
     const parts = [element("div", { class: "chart" }), element("div", { class: "legend" })];
-    list.append(element("figure", {}, element("h3", {}, title), parts, element("figcaption", { class: "note" }, caption)));
+    list.append(
+      element("figure", {}, element("h3", {}, title), parts, element("figcaption", { class: "note" }, caption)),
+    );
     return parts;
   });
   drawn.forEach((drawing, index) => drawDrawing(drawing, design.result.arrays, ...frames[index]));
@@ -30,7 +37,11 @@ function drawingsNote(design, drawings) {
   const { result } = design;
   if (!result.modelLoaded) {
     const command = element("code", {}, `designopt report ${result.folder} --study STUDY`);
-    return ["The model was not loaded, as a report runs no code from a result. ", command, " adds its drawings, if it has any."];
+    return [
+      "The model was not loaded, as a report runs no code from a result. ",
+      command,
+      " adds its drawings, if it has any.",
+    ];
   }
   if (!result.hasDrawings) return ["This model brings no drawings."];
   if (drawings?.length === 0) return ["The model has nothing to draw for this design."];
@@ -40,7 +51,10 @@ function drawingsNote(design, drawings) {
   const note = `This design has none here. To keep the file small and quick to make, it has drawings for ${counted(drawn.length, "design")} ${set}. `;
   const nearest = nearestTo(design, drawn);
   if (!nearest) return [note];
-  return [note, element("button", { type: "button", click: () => select(nearest) }, `Select the nearest, trial ${nearest.trial}`)];
+  return [
+    note,
+    element("button", { type: "button", click: () => select(nearest) }, `Select the nearest, trial ${nearest.trial}`),
+  ];
 }
 
 function nearestTo(design, others) {
@@ -59,9 +73,18 @@ function drawDrawing(drawing, arrays, chart, legend) {
   const traces = drawing.curves.map(({ label, style, x, y }) => {
     const color = COLOURS[curveLabels.indexOf(label) % COLOURS.length];
     const [look, mark] = {
-      area: [{ mode: "none", fill: "toself", fillcolor: `${color}26`, hoverinfo: "skip" }, swatch(`background: ${color}40`, "patch")],
-      points: [{ marker: { color, size: arrays[x].length < 20 ? 9 : 4 } }, swatch(`background: ${color}`)],
-      dashed: [{ mode: "lines", line: { color, width: 2, dash: "dash" } }, swatch(`border-top: 2px dashed ${color}`, "stroke")],
+      area: [
+        { mode: "none", fill: "toself", fillcolor: `${color}26`, hoverinfo: "skip" },
+        swatch(`background: ${color}40`, "patch"),
+      ],
+      points: [
+        { marker: arrays[x].length < 20 ? { color, size: 10, line: { color: INK, width: 1 } } : { color, size: 4 } },
+        swatch(`background: ${color}`),
+      ],
+      dashed: [
+        { mode: "lines", line: { color, width: 2, dash: "dash" } },
+        swatch(`border-top: 2px dashed ${color}`, "stroke"),
+      ],
     }[style] ?? [{ mode: "lines", line: { color, width: 2 } }, swatch(`border-top: 2px solid ${color}`, "stroke")];
     entries.set(label, mark);
     return { x: arrays[x], y: arrays[y], text: forPlotly(label), hoverinfo: "x+y+text", ...look };

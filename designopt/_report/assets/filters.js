@@ -4,8 +4,13 @@ const FIRST_COLUMNS = 12;
 const AXIS_WIDTH = 92;
 
 function setUpFilters() {
-  const objectives = allObjectives().map((field) => (!isShared(field) && field.nominal && isShared(field.nominal) ? field.nominal : field));
-  const rest = [...allWithRole("variable"), ...allWithRole("catalogue").filter((field) => field.name !== "catalog_row")];
+  const objectives = allObjectives().map((field) =>
+    !isShared(field) && field.nominal && isShared(field.nominal) ? field.nominal : field,
+  );
+  const rest = [
+    ...allWithRole("variable"),
+    ...allWithRole("catalogue").filter((field) => field.name !== "catalog_row"),
+  ];
   const sharedFirst = unique([...objectives, ...rest]).sort((a, b) => isShared(b) - isShared(a));
   const first = sharedFirst.slice(0, Math.max(FIRST_COLUMNS, objectives.length));
   const reset = () => {
@@ -54,7 +59,12 @@ function rangeBoxes(field) {
     setFilter(field, low === null && high === null ? null : { low, high });
   };
   const box = (end, word, hint) =>
-    element("input", { class: end, "aria-label": `${field.label} ${word}`, placeholder: formatValue(hint, "", 4), change: read });
+    element("input", {
+      class: end,
+      "aria-label": `${field.label} ${word}`,
+      placeholder: formatValue(hint, "", 4),
+      change: read,
+    });
   const boxes = [box("high", "at most", range[1]), box("low", "at least", range[0])];
   return boxes;
 }

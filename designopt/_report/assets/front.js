@@ -10,7 +10,8 @@ function setUpFront() {
   const objectives = allObjectives().filter(canPlace);
   const trial = results[0].fields.get("trial");
   const variables = allWithRole("variable");
-  const single = results.every((result) => result.hasFront && result.objectives.length === 1) && objectives.length === 1;
+  const single =
+    results.every((result) => result.hasFront && result.objectives.length === 1) && objectives.length === 1;
   // Better to leave a result out, and say so, than to draw all of them against something that is no objective.
   const preferred = [...objectives.filter(common), ...objectives, ...variables.filter(common), ...variables, trial];
   const order = [...objectives, ...variables, trial];
@@ -44,7 +45,10 @@ function drawFront() {
     {
       xaxis: frontAxis(0, visible),
       yaxis: frontAxis(1, visible),
-      coloraxis: { colorscale: "Viridis", colorbar: { title, thickness: 10, outlinewidth: 0, orientation: narrow ? "h" : "v" } },
+      coloraxis: {
+        colorscale: "Viridis",
+        colorbar: { title, thickness: 10, outlinewidth: 0, orientation: narrow ? "h" : "v" },
+      },
       shapes: selectionRing(),
       // A zoom outlasts filtering, but not a change of axes.
       uirevision: `${x.index} ${y.index} ${byId("view").value}`,
@@ -69,26 +73,29 @@ function layersOf(result) {
   // Several clouds on top of each other would hide the fronts, so an overlay shows them only when asked to.
   const clouds = !several || byId("view").value === "all" || state.scope !== "leading";
   const onlyObjectives = worst.length === frontAxes.length;
-  return result.groups.filter((group, index) => group.shown && (clouds || !index)).flatMap((group) => {
-    const leading = group === result.groups[0];
-    const size = leading ? 6 : group.shown > 300 ? 4 : 5.5;
-    const own = { front: result.colour, miss: "#c0341d", dominated: "#a3afbb", infeasible: "#e3a99c" }[group.name];
-    const symbol = leading ? SYMBOLS[result.index] : "circle";
-    const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.75 };
-    const atWorst = worst.length > 0 && worst.every((field) => valueOf(group.designs[0], field) !== null);
-    const name = statusOf(group.designs[0]);
-    const count = group.shown < group.total ? `${thousands(group.shown)} of ${thousands(group.total)}` : thousands(group.total);
-    const prefix = several ? `${result.label}: ` : "";
-    const corner = atWorst && (onlyObjectives ? ", worst corner" : `, worst ${worst[0].nominal.name}`);
-    const basis = corner || (worst.length ? ", nominal" : "");
-    const key = `${result.index} ${group.name}`;
-    const height = { infeasible: 0, dominated: 1 }[group.name] ?? 3;
-    const layer = { key, group, leading, marker, height, label: `${prefix}${name}${basis} (${count})` };
-    if (!(leading && atWorst)) return [layer];
-    const hollow = { ...marker, symbol: `${symbol}-open`, opacity: 0.8 };
-    const label = `${prefix}the same designs, nominal`;
-    return [layer, { key: `${key} nominal`, group, nominal: true, marker: hollow, height: 2, label }];
-  });
+  return result.groups
+    .filter((group, index) => group.shown && (clouds || !index))
+    .flatMap((group) => {
+      const leading = group === result.groups[0];
+      const size = leading ? 6 : group.shown > 300 ? 4 : 5.5;
+      const own = { front: result.colour, miss: "#c0341d", dominated: "#a3afbb", infeasible: "#e3a99c" }[group.name];
+      const symbol = leading ? SYMBOLS[result.index] : "circle";
+      const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.75 };
+      const atWorst = worst.length > 0 && worst.every((field) => valueOf(group.designs[0], field) !== null);
+      const name = statusOf(group.designs[0]);
+      const count =
+        group.shown < group.total ? `${thousands(group.shown)} of ${thousands(group.total)}` : thousands(group.total);
+      const prefix = several ? `${result.label}: ` : "";
+      const corner = atWorst && (onlyObjectives ? ", worst corner" : `, worst ${worst[0].nominal.name}`);
+      const basis = corner || (worst.length ? ", nominal" : "");
+      const key = `${result.index} ${group.name}`;
+      const height = { infeasible: 0, dominated: 1 }[group.name] ?? 3;
+      const layer = { key, group, leading, marker, height, label: `${prefix}${name}${basis} (${count})` };
+      if (!(leading && atWorst)) return [layer];
+      const hollow = { ...marker, symbol: `${symbol}-open`, opacity: 0.8 };
+      const label = `${prefix}the same designs, nominal`;
+      return [layer, { key: `${key} nominal`, group, nominal: true, marker: hollow, height: 2, label }];
+    });
 }
 
 function tracesOf(layer, colour) {
@@ -98,7 +105,9 @@ function tracesOf(layer, colour) {
   const hasDrawings = (design) => design.trial in design.result.drawings;
   const placed = layer.group.designs.filter(canBePlaced).sort((a, b) => hasDrawings(a) - hasDrawings(b));
   const filteredOut = (design) => candidates.has(design) && !passing.has(design);
-  const shown = [...frontAxes.map(({ field }) => field), colour].map((field) => (layer.nominal && field?.nominal) || field);
+  const shown = [...frontAxes.map(({ field }) => field), colour].map(
+    (field) => (layer.nominal && field?.nominal) || field,
+  );
   // Of overlapping points above 6 px, Plotly hovers the smaller. An outline enlarges the front and lets it win.
   const outline = layer.nominal ? 1 : layer.leading && layer.group.shown <= 300 ? 3.5 : 0;
   const { color } = layer.marker;
@@ -145,43 +154,4 @@ function nearTheBest(side, layers) {
   const [low, high] = [Math.max(least, best[0] - reach), Math.min(most, best[1] + reach)];
   const room = 0.04 * (high - low || Math.abs(high) || 1);
   return [low - room, high + room];
-}
-
-function legendEntry(layer, colour) {
-  const toggle = () => {
-    if (!hiddenLayers.delete(layer.key)) hiddenLayers.add(layer.key);
-    drawFront();
-  };
-  const paint = colour && layer.leading ? "linear-gradient(90deg, #440154, #21918c, #fde725)" : layer.marker.color;
-  const look = layer.nominal ? `border: 1.5px solid ${paint}` : `background: ${paint}`;
-  const shape = { diamond: "; border-radius: 0; transform: rotate(45deg) scale(.85)", square: "; border-radius: 0" };
-  const mark = swatch(look + (shape[layer.marker.symbol.replace("-open", "")] ?? ""));
-  const attributes = { type: "button", title: "Show or hide", "aria-pressed": !hiddenLayers.has(layer.key), click: toggle };
-  return element("button", attributes, mark, layer.label);
-}
-
-function frontNotes(colour, layers) {
-  const notes = ["Click a point to see its design."];
-  const shown = unique([...frontAxes.map(({ field }) => field), colour]);
-  const absent = new Set();
-  for (const result of results) {
-    for (const field of shown.filter((f) => !f.columns[result.index] && !f.nominal?.columns[result.index])) {
-      const namesake = result.fields.get(field.name) ?? result.fields.get(field.nominal?.name);
-      const wanted = field.nominal && namesake?.name !== field.name ? field.nominal : field;
-      const reason = namesake ? `it has ${namesake.label}, not ${wanted.label}` : `it has no ${wanted.name}`;
-      const placed = frontAxes.every((side) => side.field !== field);
-      notes.push(`${result.label} is not ${placed ? "coloured" : "drawn"}: ${reason}.`);
-      if (!placed) absent.add(result);
-    }
-  }
-  const unplaced = unique(layers.flatMap((layer) => layer.group.designs)).filter(
-    (design) => !absent.has(design.result) && !canBePlaced(design),
-  ).length;
-  if (unplaced) notes.push(`Not drawn, for lack of a value on these axes: ${counted(unplaced, "trial")} of this page.`);
-  const nominal = shown.filter((field) => !field.nominal && results.some((r) => r.robust && field.columns[r.index]?.role === "output"));
-  if (nominal.length) notes.push(`Nominal for every design: ${nominal.map(({ name }) => name).join(", ")}.`);
-  if (results.some((result) => result.hasFront && result.objectives.length > 2)) {
-    notes.push("A design that looks beaten here is better in another objective.");
-  }
-  return notes;
 }

@@ -23,6 +23,7 @@ async function start() {
 byId("plain-reason").textContent = "Loading the charts…";
 start().catch((error) => {
   document.body.classList.remove("ready");
-  byId("plain-reason").textContent = `This browser could not draw the charts (${error}). Here are some of the leading designs.`;
+  byId("plain-reason").textContent =
+    `This browser could not draw the charts (${error}). Here are some of the leading designs.`;
   throw error;
 });

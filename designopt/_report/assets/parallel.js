@@ -62,11 +62,11 @@ function drawParallel() {
     const colour = (design) => (isFeasible(design) || results.length > 1 ? design.result.colour : "#c0341d");
     for (const design of bundle) trace(heights.get(design), colour(design), opacity(bundle.length));
   }
-  parallelAxes.forEach((shown, index) => drawParallelAxis(pen, shown, xs[index]));
   if (heights.has(state.selected)) {
     trace(heights.get(state.selected), "white", 1, 5);
     trace(heights.get(state.selected), INK, 1, 2.5);
   }
+  parallelAxes.forEach((shown, index) => drawParallelAxis(pen, shown, xs[index]));
 }
 
 function drawParallelAxis(pen, { field, categories, low, high, height }, x) {
@@ -74,7 +74,7 @@ function drawParallelAxis(pen, { field, categories, low, high, height }, x) {
   pen.fillRect(x - 0.5, axisY(1), 1, axisY(0) - axisY(1));
   for (const [code, value] of (categories?.length <= 12 ? categories : []).entries()) {
     if (code < low || code > high) continue;
-    const label = [shortened(formatValue(value), 9), x + 4, axisY(height(code)) + 4];
+    const label = [shortened(formatValue(value), 14), x + 4, axisY(height(code)) + 4];
     pen.strokeText(...label);
     pen.fillText(...label);
   }
@@ -87,7 +87,11 @@ function drawParallelAxis(pen, { field, categories, low, high, height }, x) {
 }
 
 function startBrush(down) {
-  const index = clamped(Math.floor((down.offsetX / canvas.clientWidth) * parallelAxes.length), 0, parallelAxes.length - 1);
+  const index = clamped(
+    Math.floor((down.offsetX / canvas.clientWidth) * parallelAxes.length),
+    0,
+    parallelAxes.length - 1,
+  );
   const { field, categories, low, high } = parallelAxes[index];
   const brushable = !categories && high > low && Math.abs(down.offsetX - axisX(index)) < 24;
   const valueAt = (y) => {
@@ -122,7 +126,8 @@ function selectLineAt(x, y) {
   let [nearest, least] = [null, 12];
   for (const design of state.passing) {
     const [left, right] = [Math.floor, Math.ceil].map((round) => heights.get(design)[round(place)]);
-    const distance = left === null || right === null ? Infinity : Math.abs(axisY(left + (right - left) * (place % 1)) - y);
+    const distance =
+      left === null || right === null ? Infinity : Math.abs(axisY(left + (right - left) * (place % 1)) - y);
     if (distance < least) [nearest, least] = [design, distance];
   }
   if (nearest) select(nearest);

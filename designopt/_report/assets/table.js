@@ -40,7 +40,10 @@ function drawTable() {
   const { rows, page } = table;
   const columns = unique([results[0].fields.get("trial"), ...state.columns]);
   const labels = [
-    results.length > 1 && { name: "result", of: ({ result }) => [swatch(`background: ${result.colour}`), result.label] },
+    results.length > 1 && {
+      name: "result",
+      of: ({ result }) => [swatch(`background: ${result.colour}`), result.label],
+    },
     state.scope !== "leading" && { name: "status", of: statusOf },
   ].filter(Boolean);
   const node = byId("table");
@@ -49,7 +52,11 @@ function drawTable() {
   const shown = rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
   node.replaceChildren(
     element("thead", {}, element("tr", {}, tableHead(columns[0]), heads, columns.slice(1).map(tableHead))),
-    element("tbody", {}, shown.map((design) => tableRow(design, labels, columns))),
+    element(
+      "tbody",
+      {},
+      shown.map((design) => tableRow(design, labels, columns)),
+    ),
   );
   node.querySelectorAll("button, tbody tr")[focused]?.focus({ preventScroll: true });
 
@@ -70,15 +77,28 @@ function tableHead(field) {
     sortTable();
   };
   const direction = sorted ? (table.descending ? "descending" : "ascending") : undefined;
-  const button = element("button", { type: "button", title: field.description, click }, breakable(field.name), element("small", {}, field.unit));
-  return element("th", { scope: "col", class: field.kind === "text" ? "text" : undefined, "aria-sort": direction }, button);
+  const button = element(
+    "button",
+    { type: "button", title: field.description, click },
+    breakable(field.name),
+    element("small", {}, field.unit),
+  );
+  return element(
+    "th",
+    { scope: "col", class: field.kind === "text" ? "text" : undefined, "aria-sort": direction },
+    button,
+  );
 }
 
 function tableRow(design, labels, columns) {
   const keydown = ({ key }) => key === "Enter" && select(design);
   const cell = (field) => {
     const value = valueOf(design, field);
-    return element("td", { class: field.kind === "text" ? "text" : undefined, title: value ?? undefined }, formatValue(value));
+    return element(
+      "td",
+      { class: field.kind === "text" ? "text" : undefined, title: value ?? undefined },
+      formatValue(value),
+    );
   };
   return element(
     "tr",

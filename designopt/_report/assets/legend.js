@@ -1,0 +1,48 @@
+// What stands under the front's chart: its legend, and notes on what it leaves out.
+
+function legendEntry(layer, colour) {
+  const toggle = () => {
+    if (!hiddenLayers.delete(layer.key)) hiddenLayers.add(layer.key);
+    drawFront();
+  };
+  const paint = colour && layer.leading ? "linear-gradient(90deg, #440154, #21918c, #fde725)" : layer.marker.color;
+  const look = layer.nominal ? `border: 1.5px solid ${paint}` : `background: ${paint}`;
+  const shape = { diamond: "; border-radius: 0; transform: rotate(45deg) scale(.85)", square: "; border-radius: 0" };
+  const mark = swatch(look + (shape[layer.marker.symbol.replace("-open", "")] ?? ""));
+  const attributes = {
+    type: "button",
+    title: "Show or hide",
+    "aria-pressed": !hiddenLayers.has(layer.key),
+    click: toggle,
+  };
+  return element("button", attributes, mark, layer.label);
+}
+
+function frontNotes(colour, layers) {
+  const notes = ["Click a point to see its design."];
+  const shown = unique([...frontAxes.map(({ field }) => field), colour]);
+  const absent = new Set();
+  for (const result of results) {
+    for (const field of shown.filter((f) => !f.columns[result.index] && !f.nominal?.columns[result.index])) {
+      const namesake = result.fields.get(field.name) ?? result.fields.get(field.nominal?.name);
+      const wanted = field.nominal && namesake?.name !== field.name ? field.nominal : field;
+      const reason = namesake ? `it has ${namesake.label}, not ${wanted.label}` : `it has no ${wanted.name}`;
+      const placed = frontAxes.every((side) => side.field !== field);
+      if (absent.has(result)) continue;
+      notes.push(`${result.label} is not ${placed ? "coloured" : "drawn"}: ${reason}.`);
+      if (!placed) absent.add(result);
+    }
+  }
+  const unplaced = unique(layers.flatMap((layer) => layer.group.designs)).filter(
+    (design) => !absent.has(design.result) && !canBePlaced(design),
+  ).length;
+  if (unplaced) notes.push(`Not drawn, for lack of a value on these axes: ${counted(unplaced, "trial")} of this page.`);
+  const nominal = shown.filter(
+    (field) => !field.nominal && results.some((r) => r.robust && field.columns[r.index]?.role === "output"),
+  );
+  if (nominal.length) notes.push(`Nominal for every design: ${nominal.map(({ name }) => name).join(", ")}.`);
+  if (results.some((result) => result.hasFront && result.objectives.length > 2)) {
+    notes.push("A design that looks beaten here is better in another objective.");
+  }
+  return notes;
+}
