@@ -17,7 +17,7 @@ class Archive:
 
     def __init__(self, problem: Problem) -> None:
         self.violation = Violation(problem.constraints)
-        self.capacity = 1000
+        self.capacity = 2000
         self.front = self.runners_up = problem.known.take(slice(0))
         self.worth: Array = np.zeros(0)
         self._cells = float(self.capacity)

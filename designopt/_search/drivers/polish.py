@@ -1,5 +1,6 @@
 """Local polish by SciPy's SLSQP, which lands exactly on the limits that bind."""
 
+import contextlib
 import warnings
 from dataclasses import dataclass
 
@@ -39,6 +40,11 @@ def smooth_axes(space: Space) -> Indices:
     return np.flatnonzero([axis.ordered and (axis.levels - 1) * _STEP >= 1 for axis in space.axes])
 
 
+def difference_steps(values: Array) -> Array:
+    """Toward the middle, so that they stay within the bounds."""
+    return np.where(values > 0.5, -_STEP, _STEP)
+
+
 def polish(problem: Problem, archive: Archive, start: Scores, goal: Goal, iterations: int) -> Array:
     """Improve one feasible design along its smooth axes, and hand the path to the archive. Returns its last point."""
     free = smooth_axes(problem.space)
@@ -46,11 +52,11 @@ def polish(problem: Problem, archive: Archive, start: Scores, goal: Goal, iterat
         return start.points
     from scipy.optimize import minimize
 
-    local = _LocalProblem(problem, archive, start, goal, free)
+    local = _LocalProblem(problem, archive, start, goal, free, calls=iterations + iterations // 2)
     limits = {"type": "ineq", "fun": lambda x: local.values(x)[1:], "jac": lambda x: local.slopes(x)[1:]}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.suppress(_OutOfCalls):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        result = minimize(  # type: ignore[call-overload]
+        minimize(  # type: ignore[call-overload]
             lambda x: local.values(x)[0],
             start.points[0, free],
             jac=lambda x: local.slopes(x)[0].copy(),
@@ -59,16 +65,23 @@ def polish(problem: Problem, archive: Archive, start: Scores, goal: Goal, iterat
             constraints=[limits] if local.limits else [],
             options={"maxiter": iterations, "ftol": 1e-9 if problem.objectives == 1 else 1e-6},
         )
-    path = local.finish(result.x)
+    path = local.finish()
     archive.add(path)
     return path.points[-1:]
+
+
+class _OutOfCalls(Exception):
+    """SLSQP limits its iterations but not its line searches, which at a kink or a jump lead nowhere."""
 
 
 class _LocalProblem:
     """The goal's value, then every limit, each scaled to about one, as functions of the free axes."""
 
-    def __init__(self, problem: Problem, archive: Archive, start: Scores, goal: Goal, free: Indices) -> None:
+    def __init__(
+        self, problem: Problem, archive: Archive, start: Scores, goal: Goal, free: Indices, calls: int
+    ) -> None:
         problem.remember(start)
+        self._calls = calls
         self._problem, self._start, self._goal, self._free = problem, start, goal, free
         self._span = extent(archive.front.objectives)[1]
         self._scales = archive.violation.scales
@@ -81,6 +94,8 @@ class _LocalProblem:
 
     def values(self, x: Array) -> Array:
         if x.tobytes() not in self._values:
+            if len(self._values) >= self._calls:
+                raise _OutOfCalls
             # A call costs more than a few designs, so the slopes come along before they are asked for.
             self._evaluate(x, with_slopes=len(x) <= _FEW_AXES and not self._problem.slow)
         return self._values[x.tobytes()]
@@ -90,16 +105,16 @@ class _LocalProblem:
             self._evaluate(x, with_slopes=True)
         return self._slopes[x.tobytes()]
 
-    def finish(self, x: Array) -> Scores:
+    def finish(self) -> Scores:
         """The path. SLSQP may end just outside a limit; then also points on the way back to the last feasible one."""
-        end = self._problem.evaluate(self._points(x[None]))
+        end = self._path[-1]
         if not end.feasible[0]:
             inside = next(step for step in reversed(self._path) if step.feasible[0])
             self._path.append(self._problem.evaluate(end.points + _RETREAT * (inside.points - end.points)))
-        return Scores.join([*self._path[1:], end])
+        return Scores.join(self._path)
 
     def _evaluate(self, x: Array, with_slopes: bool) -> None:
-        steps = np.diag(np.where(x > 0.5, -_STEP, _STEP)) if with_slopes else np.zeros((0, len(x)))
+        steps = np.diag(difference_steps(x)) if with_slopes else np.zeros((0, len(x)))
         scores = self._problem.evaluate(self._points(np.vstack([x, x + steps])))
         table = self._table(scores)
         self._path.append(scores.take(slice(1)))

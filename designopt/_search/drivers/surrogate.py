@@ -8,8 +8,9 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from designopt._search.drivers.archive import Archive, extent
-from designopt._search.drivers.breeding import Breeder, Parents
+from designopt._search.drivers.breeding import Breeder
 from designopt._search.drivers.genes import Genes
+from designopt._search.drivers.parents import Parents
 from designopt._search.drivers.violation import typical_sizes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
@@ -64,7 +65,7 @@ def _fit(genes: Array, values: Array) -> Callable[[Array], Array]:
                 fit = RBFInterpolator(genes[:, varying], values, kernel=kernel, degree=degree, smoothing=1e-9)  # type: ignore[call-overload]
             except (ValueError, np.linalg.LinAlgError):
                 continue  # Too few designs, or all in one plane, for a linear trend.
-            return lambda at: np.asarray(fit(at[:, varying]))  # noqa: B023
+            return lambda at: np.asarray(fit(at[:, varying]))
     return lambda at: np.tile(values.sum(axis=0) / max(len(values), 1), (len(at), 1))
 
 

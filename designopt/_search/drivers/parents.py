@@ -1,0 +1,89 @@
+"""The designs that one generation is bred from."""
+
+import numpy as np
+
+from designopt._search.drivers.archive import Archive, unit_box
+from designopt._search.drivers.genes import Genes
+from designopt._types import Array, Indices
+
+_LANDMARK_CHANCE = 0.85
+_FEWEST_LANDMARKS = 15
+
+
+class Parents:
+    """Rows of the archive's pool as genes, in an order in which neighbouring rows are neighbours on the front.
+
+    `looseness` says of each gene, from 0 to 1, how little its value has to do with the place on the front. `centre` is
+    the best guess for the loose ones: the `exemplar`, a polished point, or else the mean.
+    """
+
+    def __init__(
+        self, archive: Archive, coding: Genes, rng: np.random.Generator, exemplar: Array | None = None
+    ) -> None:
+        self.rng, self.coding = rng, coding
+        self.rows, odds = _line_up(archive, rng)
+        self._odds = np.cumsum(odds)
+        self.genes = coding.encode(archive.pool.points.take(self.rows, axis=0))
+        some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // 200)
+        sample = self.genes[some]
+        mean = sample.mean(axis=0)
+        self.centre = mean if exemplar is None else coding.encode(exemplar)[0]
+        self.spread: Array = np.abs(sample - mean).mean(axis=0)
+        scatter = np.abs(sample - self.genes.take(some + 1, axis=0, mode="clip")).mean(axis=0)
+        self.looseness: Array = np.minimum((scatter + 1e-12) / (self.spread + 1e-12), 1.0)
+
+    def __getitem__(self, rows: Indices) -> Array:
+        return self.genes.take(rows, axis=0)
+
+    def chosen(self, count: int) -> Indices:
+        """Rows in rising order, each about as often as its odds say."""
+        marks = (np.arange(count) + self.rng.random()) * (self._odds[-1] / max(count, 1))
+        return self._odds[:-1].searchsorted(marks)
+
+    def anyone(self, count: int) -> Indices:
+        return self.rng.integers(len(self.genes), size=count)
+
+    def near(self, rows: Indices, reach: float) -> Indices:
+        """Another row for each, up to `reach` places away, and more often close than far."""
+        draw = self.rng.uniform(-1.0, 1.0, len(rows))
+        offset = np.copysign((reach + 1.0) ** np.abs(draw), draw).astype(np.intp)
+        other, last = rows + offset, len(self.genes) - 1
+        return np.minimum(np.abs(np.where(other > last, rows - offset, other)), last)
+
+
+def _line_up(archive: Archive, rng: np.random.Generator) -> tuple[Indices, Array]:
+    front, objectives = archive.front.objectives.shape
+    if objectives == 2 and front > 3 * _FEWEST_LANDMARKS and rng.random() < _LANDMARK_CHANCE:
+        count = _FEWEST_LANDMARKS * max(3.0, front / 10 / _FEWEST_LANDMARKS) ** rng.random()
+        rows = _landmarks(unit_box(archive.front.objectives), count)
+        return rows, np.ones(len(rows))
+    odds = np.concatenate([archive.worth * max(front, 4), 2.0 / (2.0 + np.arange(len(archive.runners_up)))])
+    rows = np.arange(len(odds))
+    if objectives > 2 and front > 2:
+        rows[:front] = _winding_order(unit_box(archive.front.objectives), rng)
+    return rows, odds[rows]
+
+
+def _landmarks(unit: Array, count: float) -> Indices:
+    """About `count` rows of a two-objective front that together dominate most: well spread, and the most advanced."""
+    rows = np.arange(len(unit))
+    first, second = unit.T
+    while len(rows) > count:
+        own = np.full(len(rows), np.inf)
+        inner = own[1:-1] = (first[2:] - first[1:-1]) * (second[:-2] - second[1:-1])
+        cut = len(inner) * 2 // 3
+        # Two neighbours never go together, since each is worth more without the other.
+        dropped = (inner <= own[:-2]) & (inner < own[2:]) & (inner <= np.partition(inner, cut)[cut])
+        kept = np.concatenate([[True], ~dropped, [True]])
+        if len(rows) > 4 * count and dropped.sum() < len(rows) / 8:
+            kept[1:-1:2] = False  # Evenly spaced rows have few local minima, and would take a round each.
+        rows, first, second = rows[kept], first[kept], second[kept]
+    return rows
+
+
+def _winding_order(unit: Array, rng: np.random.Generator) -> Indices:
+    """Cut the front into strips, anew each time, and walk along each."""
+    count, objectives = unit.shape
+    across = (unit - (unit @ np.ones(objectives))[:, None] / objectives)[:, rng.permutation(objectives)[1:]]
+    strips = np.floor(across[:, 1:] * count ** (1 / (objectives - 1)) / 2 + rng.random(objectives - 2))
+    return np.lexsort((across[:, 0], *strips.T))
