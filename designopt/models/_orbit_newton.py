@@ -47,6 +47,19 @@ def refine(rig: Rig, phase: float, speed: float) -> tuple[Root, float]:
 
 
 @helper
+def drift(rig: Rig, phase: float, speed: float) -> tuple[float, float]:
+    """Roughly the strike some turns later. A stable orbit attracts from farther off than Newton's method reaches."""
+    for _ in range(6):
+        shot = shoot(rig, phase, speed)
+        arrival = speed - shot.speed
+        if not arrival > 0:
+            break
+        delay = min(max(shot.height / arrival, -0.3), 0.3)
+        phase, speed = phase + delay, max(0.05, arrival - shot.acceleration * delay)
+    return phase, speed
+
+
+@helper
 def track(rig: Rig, phase: float, swings: int) -> tuple[Root, float, float]:
     """The hardest strike between which the ram swings about the crosshead a given number of times.
 

@@ -14,7 +14,7 @@ from designopt._types import Array
 from designopt.models._jit import helper, inlined, kernel
 from designopt.models._orbit_flow import Rig, make_rig
 from designopt.models._orbit_linear import TURN, Root, largest_eigenvalue, linear_roots
-from designopt.models._orbit_newton import refine, track
+from designopt.models._orbit_newton import drift, refine, track
 from designopt.models._orbit_turn import measure
 
 _SOFTEST_STRIKE = 1e-9
@@ -91,7 +91,12 @@ def _with_preload(rig: Rig) -> Found:
     # Near resonance the ram strikes as the crank passes its lowest point, and on a soft spring half a turn later.
     if best.shortfall > 0 and firmness < 2.5 and (rig.gap > 0.9 or math.isnan(root.speed)):
         best = _guess(rig, best, 4.55, 1.9)
-    if rig.gap > 1.1 and 4.4 < best.phase < 4.8:
+    if best.shortfall > 0 and rig.gap > 1 and 0.6 < firmness < 2:
+        phase, speed = drift(rig, 4.55, 2.2)
+        best = _guess(rig, best, phase, speed)
+    if best.shortfall > 0 and 1 < rig.gap < 1.5 and firmness > 2:
+        best = _guess(rig, best, 4.62, 0.15)  # The ram follows the crosshead, and only just taps the tool.
+    if rig.gap > 1.1 and 4.3 < best.phase < 4.8:
         best = _guess(rig, best, best.phase - 0.03, 1.25 * best.speed)  # A harder orbit may lie close beside.
     if firmness < 1 and (best.shortfall > 0 or rig.gap < 0.5):
         best = _guess(rig, best, 1.0, 2.0)
