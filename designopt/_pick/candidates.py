@@ -7,12 +7,16 @@ import numpy as np
 from designopt._columns import join, length, row, take
 from designopt._dominance import non_dominated
 from designopt._errors import InputError, NoFeasibleDesign
-from designopt._names import FEASIBLE, TRIAL, fault
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, fault
 from designopt._pick.filters import Condition, passing
 from designopt._pick.ranking import Preference
 from designopt._result.front import to_minimise
+from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._types import Columns
+
+_ALIKE = 0.01
+"""As a share of a variable's range."""
 
 
 def find_candidates(
@@ -50,3 +54,23 @@ def _trial(result: StoredResult, number: int) -> Columns:
                 raise NoFeasibleDesign(f"trial {number} is not feasible: {fault(values, result.record.limits)}.")
             return take(batch, found)
     raise InputError(f"--trial: {result.folder} has no trial {number}. `designopt show` lists those of the front.")
+
+
+def leading(ranked: Columns, count: int, record: Record) -> list[Columns]:
+    """The first `count` designs, passing over any that is all but the same as an earlier one."""
+    chosen: list[Columns] = []
+    is_open = np.ones(length(ranked), bool)
+    while len(chosen) < count and is_open.any():
+        at = int(np.argmax(is_open))
+        chosen.append(take(ranked, slice(at, at + 1)))
+        is_alike = np.ones(length(ranked), bool)
+        for name in [*([CATALOG_ROW] if record.catalog_inputs else []), *record.variables]:
+            column, variable = ranked[name], record.variables.get(name)
+            if variable and variable.kind == "continuous" and variable.low is not None and variable.high is not None:
+                values = np.append(column, [variable.low, variable.high])
+                values = np.log(values) if variable.log else values
+                is_alike &= np.abs(values[:-2] - values[at]) <= _ALIKE * (values[-1] - values[-2])
+            else:
+                is_alike &= column == column[at]
+        is_open &= ~is_alike
+    return chosen

@@ -12,7 +12,7 @@ from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
 from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, fault, margin_column
 from designopt._pick.batch_yield import Yield, estimate_yield
-from designopt._pick.candidates import find_candidates
+from designopt._pick.candidates import find_candidates, leading
 from designopt._pick.choice import Choice, percent
 from designopt._pick.filters import read_condition
 from designopt._pick.ranking import Preference, rank_by
@@ -54,7 +54,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
     conditions = [read_condition(text, result.front, record.units) for text in preference.where]
     candidates, warnings = find_candidates(result, preference, conditions)
     ranking = rank_by(preference, record, candidates)
-    chosen = [take(candidates, slice(at, at + 1)) for at in ranking.order(candidates)[: handover.top]]
+    chosen = leading(take(candidates, ranking.order(candidates)), handover.top, record)
     try:
         study, changes = restore_study(result, handover.code, handover.tolerances)
     except CodeUnavailable as cause:

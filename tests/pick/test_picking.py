@@ -95,6 +95,11 @@ def test_the_top_few_come_in_order_as_text_json_and_csv(cli, leaf_result):
     assert ["trial", *map(str, best)] in [line.split() for line in cli(*arguments).out.splitlines()]
 
 
+def test_the_top_few_of_a_dense_front_differ(cli, toy_result):
+    rows = cli("pick", toy_result.folder, "--minimize", "f", "--where", "y < 0.01", "--top", 3, "--json").json
+    assert np.diff([row["x"] for row in rows]) == pytest.approx([0.0125, 0.0125], abs=0.0025)
+
+
 def test_weights_can_be_named_or_in_order(cli, leaf_result):
     forms = (["1,0,0"], ["peak_acceleration=1,free_length=0"], ["peak_acceleration=0,5"])
     picked = {cli("pick", leaf_result.folder, "--weights", *form, "--json").json["trial"] for form in forms}
