@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 FRONTS = ("hammer", "zdt1", "bnh", "osy", "tnk", "welded_beam", "dtlz2", "mixed_spring")
-OTHER_FRONTS = ("zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz7", "ctp2", "ctp7", "mw3", "truss2d", "carside")
 OPTIMA = {"tension_spring": 0.0126652, "sandgren_spring": 2.65856}
 
 # Sandgren, J. Mech. Des. 112 (1990): the stock wire diameters, in inches.

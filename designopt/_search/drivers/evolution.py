@@ -19,7 +19,7 @@ _FIRST_POLISH = 400
 _FIRST_END_POLISH = 3000
 _DESCENT_SHARE = 0.3
 _LEAST_EVALUATIONS = 20_000
-_LEAST_EVALUATIONS_IF_INFEASIBLE = 100_000
+_AMPLE_EVALUATIONS = 100_000
 _LEAST_ISLANDS = 12
 _MOST_EVALUATIONS = 5_000_000
 
@@ -118,8 +118,8 @@ class _Evolution:
 
     def reason_to_stop(self) -> str | None:
         used = self.problem.used
-        least = _LEAST_EVALUATIONS if len(self.archive.front) else _LEAST_EVALUATIONS_IF_INFEASIBLE
-        explored = self.islands.settled >= _LEAST_ISLANDS or used > 20 * _LEAST_EVALUATIONS
+        least = _LEAST_EVALUATIONS if len(self.archive.front) else _AMPLE_EVALUATIONS
+        explored = self.islands.settled >= _LEAST_ISLANDS or used >= _AMPLE_EVALUATIONS
         if used >= max(least, 2 * self.progress.improved_at) and explored:
             return self.progress.verdict(used)
         if used >= _MOST_EVALUATIONS:

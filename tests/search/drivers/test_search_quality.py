@@ -1,0 +1,122 @@
+"""The drivers against fronts and optima that are known in closed form or published."""
+
+import numpy as np
+import pytest
+
+from benchmarks.problems import OPTIMA, get_case
+from designopt._dominance import hypervolume, non_dominated
+from designopt._search.drivers.archive import Archive
+from designopt._search.drivers.genes import Genes
+from designopt._search.problem import Problem
+from designopt._search.space import Axis, Space
+from tests.support.search_problems import SMOOTH, bowls, drive, scored, smooth_space
+
+
+def outside_circle(points):
+    """The front is the quarter circle of radius 0.8, on a limit; further axes belong at 0.3."""
+    detour = ((points[:, 2:] - 0.3) ** 2).sum(axis=1, keepdims=True)
+    return scored(points, points[:, :2] + detour, 1e4 * ((points[:, :2] ** 2).sum(axis=1, keepdims=True) - 0.64))
+
+
+def share_of_circle(run):
+    return hypervolume(run.feasible.objectives, np.ones(2)) / (1 - np.pi * 0.64 / 4)
+
+
+@pytest.mark.parametrize(
+    ("driver", "budget", "share"), [("auto", 120, 0.93), ("auto", 8000, 0.99), ("scipy", 20_000, 0.95)]
+)
+def test_a_front_on_a_limit(driver, budget, share):
+    assert share < share_of_circle(drive(driver, smooth_space(4), outside_circle, budget)) <= 1
+
+
+def test_without_a_budget_it_stops_by_itself_with_exact_ends():
+    run = drive("auto", smooth_space(4), outside_circle)
+    assert "stopped improving" in run.reason
+    assert share_of_circle(run) > 0.999
+    assert run.feasible.objectives.min(axis=0) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_slow_model_stops_early():
+    run = drive("auto", smooth_space(2), bowls(1), slow=True)
+    assert "stopped improving" in run.reason
+    assert len(run.trials) < 300
+
+
+def test_it_gives_up_where_nothing_is_feasible_at_the_nearest_miss():
+    run = drive("auto", smooth_space(3), lambda x: scored(x, x[:, :2], -0.1 - np.abs(x[:, 2:] - 0.4)))
+    assert "no nearer to a feasible design" in run.reason
+    assert run.trials.margins.max() == pytest.approx(-0.1, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_piece_of_a_broken_front_is_found(seed):
+    """Four balls, each a two-thousandth of the space, and each with its own stretch of the front."""
+    centres = np.array([[0.1, 0.8, 0.2], [0.35, 0.1, 0.9], [0.6, 0.9, 0.7], [0.9, 0.2, 0.1]])
+
+    def function(x):
+        distance = np.linalg.norm(x[:, None, :] - centres, axis=2).min(axis=1, keepdims=True)
+        return scored(x, np.column_stack([x[:, 0], -x[:, 0]]), 0.05 - distance)
+
+    found = drive("auto", smooth_space(3), function, seed=seed).feasible.points[:, 0]
+    ends = np.concatenate([centres[:, 0] - 0.05, centres[:, 0] + 0.05])
+    assert np.abs(found[:, None] - ends).min(axis=0).max() < 2e-3
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", OPTIMA)
+def test_published_optima(name, seed):
+    case = get_case(name)
+    space = Space(tuple(Axis(len(entry["choices"])) if "choices" in entry else SMOOTH for entry in case.variables))
+    low, high = np.array(case.peer_bounds()).T
+
+    def function(points):
+        objectives, limits = case.peer_function(low + points * (high - low))
+        return scored(points, objectives, -limits)
+
+    best = drive("auto", space, function, 30_000, seed=seed).feasible.objectives.min()
+    assert best == pytest.approx(OPTIMA[name], rel=1e-4)
+
+
+def test_a_catalogue_is_searched_through_its_features():
+    features = np.random.default_rng(0).random((4536, 3))
+    space = Space((Axis(4536, ordered=False, features=features), Axis(81), Axis(61)))
+
+    def function(points):
+        row = features[space.levels(points)[:, 0].astype(int)]
+        return scored(points, ((np.column_stack([row, points[:, 1:]]) - 0.3) ** 2).sum(axis=1, keepdims=True))
+
+    best = drive("auto", space, function, 2000).feasible.objectives.min()
+    assert best == pytest.approx(((features - 0.3) ** 2).sum(axis=1).min())
+
+
+def test_every_row_of_a_catalogue_can_be_reached_even_among_equal_ones():
+    space = Space((Axis(3), Axis(50, ordered=False, features=np.random.default_rng(0).integers(3, size=(50, 2)) / 2)))
+    points = np.column_stack([np.full(50, 0.5), np.arange(50) / 49])
+    coding = Genes(space)
+    assert np.array_equal(coding.decode(coding.encode(points)), points)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_the_archive_stays_bounded_and_keeps_the_ends(objectives):
+    points = np.random.default_rng(0).dirichlet(np.ones(objectives), 9000)
+    known = scored(points, points)
+    problem = Problem(smooth_space(objectives), objectives, 0, score=None, seed=0, budget=None, known=known)
+    archive = Archive(problem)
+    assert archive.capacity / 4 < len(archive.front) <= archive.capacity
+    assert non_dominated(archive.front.objectives).all()
+    assert np.array_equal(archive.front.objectives.min(axis=0), points.min(axis=0))
+
+
+def test_known_designs_are_built_on():
+    """A needle that no search would find, handed over as known."""
+    needle = np.full((1, 6), 0.375)
+
+    def function(x):
+        return scored(x, x[:, :1], 0.002 - np.abs(x - needle))
+
+    def hidden(x):
+        scores = function(x)
+        return scored(x, scores.objectives, np.where(scores.feasible[:, None], scores.margins, np.nan))
+
+    run = drive("auto", smooth_space(6), hidden, 5000, known=hidden(needle))
+    assert run.feasible.objectives.min() == pytest.approx(0.373, abs=1e-4)
