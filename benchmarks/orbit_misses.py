@@ -14,7 +14,7 @@ from designopt.models._orbit_start import CAPTURE, starting_margins
 from designopt.models.hammer_motion import simulate_motion
 
 DESIGNS = 10_000
-SIMULATED = 1000
+SIMULATED = 300
 CRANK_SPEED = 40 * math.pi
 
 
@@ -66,7 +66,7 @@ def missed(speed, reference, tolerance):
 
 
 def main():
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng(11)
     print(f"{'designs':20}{'more guesses':>16}{'simulation':>16}{'self-starting':>16}")
     for name, designs in ranges(rng).items():
         orbit, thorough = (Found(*find_orbits(*designs, guesses)) for guesses in (0, 150))

@@ -101,6 +101,12 @@ def _with_preload(rig: Rig) -> Found:
     if firmness < 1 and (best.shortfall > 0 or rig.gap < 0.5):
         best = _guess(rig, best, 1.0, 2.0)
 
+    # Where two crossings merge, roots lie close together, and a near miss hints at one that was passed over.
+    if 0 < best.shortfall < 0.02 and rig.gap > 1:
+        for n in range(6):
+            phase, speed = drift(rig, 4.7 - 0.1 * n, 0.3 + 2 * ((n + 1) * _SPREAD % 1))
+            best = _guess(rig, best, phase, speed)
+
     # A lively rebound, a long preload or strong damping brings orbits that follow no such rule.
     unusual = rig.restitution > 0.5 or rig.preload_force > 2 * rig.stiffness or rig.damping > 0.2
     if unusual and (rig.gap < 0.5 if best.shortfall == 0 else rig.gap > 0.85 or firmness < 1.5 or rig.damping > 1):
