@@ -1,6 +1,6 @@
 """Tables as dicts of equally long numpy arrays. A missing number is NaN, missing text is None."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,3 +48,15 @@ def join(parts: Sequence[Columns]) -> Columns:
 
 def from_rows(rows: Sequence[Mapping[str, Any]]) -> Columns:
     return join([{name: repeated(value, 1) for name, value in values.items()} for values in rows])
+
+
+def differing(first: Mapping[str, Any], second: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    """Those of `names` in which two rows hold numbers that differ by more than round-off."""
+    pairs = {name: (first.get(name), second.get(name)) for name in names}
+    return [
+        name
+        for name, (one, other) in pairs.items()
+        if isinstance(one, float)
+        and isinstance(other, float)
+        and not np.isclose(one, other, 1e-6, 1e-9, equal_nan=True)
+    ]

@@ -14,13 +14,15 @@ from typing import TYPE_CHECKING, Any
 from designopt._api.frames import to_frame
 from designopt._api.pick import Pick
 from designopt._api.result import Result
-from designopt._explore.designs import explore, explore_table
+from designopt._explore.design_table import explore_table
+from designopt._explore.designs import explore
 from designopt._reading.tables import read_table, table_from_frame
 from designopt._result.export import to_arrow
 from designopt._result.stored import open_result
 from designopt._search.progress import progress_bar
 from designopt._search.session import run_study
-from designopt._study.build import Overrides, build_study
+from designopt._study.build import build_study
+from designopt._study.overrides import Overrides
 from designopt._study.paths import with_absolute_paths
 from designopt._study.source import StudyLike, open_source
 
@@ -57,6 +59,8 @@ def run(
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
         raise
+    for warning in stored.warnings:
+        warnings.warn(warning, stacklevel=2)
     if out is None:
         weakref.finalize(stored, shutil.rmtree, folder, ignore_errors=True)
     # The caller may go on to edit the dict.

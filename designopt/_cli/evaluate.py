@@ -20,11 +20,13 @@ def evaluate(
 ) -> None:
     """Compute the outputs and margins of one design, or of a table of them."""
     from designopt._columns import length, row
-    from designopt._explore.designs import explore, explore_table
+    from designopt._explore.design_table import explore_table
+    from designopt._explore.designs import explore
     from designopt._explore.summary import describe_design, describe_designs
     from designopt._reading.tables import read_table
     from designopt._result.export import write_table
-    from designopt._study.build import Overrides, build_study
+    from designopt._study.build import build_study
+    from designopt._study.overrides import Overrides
     from designopt._study.source import open_source
 
     check_outputs(out)

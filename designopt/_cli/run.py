@@ -31,7 +31,8 @@ def run(
     """Search a study, or continue its search, and print the front."""
     from designopt._search.progress import progress_bar
     from designopt._search.session import run_study
-    from designopt._study.build import Overrides, build_study
+    from designopt._study.build import build_study
+    from designopt._study.overrides import Overrides
     from designopt._study.source import open_source
 
     search = {"driver": driver, "evaluations": evaluations, "seed": seed, "jobs": jobs, "timeout": timeout}

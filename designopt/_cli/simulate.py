@@ -95,7 +95,8 @@ def _design(study: str, values: dict[str, object], preference: "Preference") -> 
     from designopt._modeling.registry import built_in_model
     from designopt._pick.picking import Handover, pick_designs
     from designopt._result.stored import open_result
-    from designopt._study.build import Overrides, build_study
+    from designopt._study.build import build_study
+    from designopt._study.overrides import Overrides
     from designopt._study.source import Source, built_in_studies, open_source
 
     if not os.path.isdir(study) or (study in built_in_studies() and not Path(study, "trials").is_dir()):

@@ -24,7 +24,7 @@ def sweep(
     from designopt._explore.summary import describe_designs, main_outputs
     from designopt._explore.sweep import sweep_inputs
     from designopt._result.export import write_table
-    from designopt._study.build import Overrides
+    from designopt._study.overrides import Overrides
     from designopt._study.source import open_source
 
     check_outputs(out, plot=plot)

@@ -19,16 +19,23 @@ def call_model(model: Model, inputs: Columns, failures: Column, scalars: list[tu
         return dict(model.function(**inputs))
     if not model.vectorized:
         return _one_at_a_time(model, inputs, failures)
-    # Copies, because a function may write into its arguments; floats, because powers of integers overflow silently.
-    copies = {
-        name: column.astype(float if column.dtype.kind == "i" else column.dtype) for name, column in inputs.items()
-    }
     try:
-        outputs = _as_dict(model.function(**copies))
+        outputs = _as_dict(model.function(**for_user(inputs)))
     except InputError as error:
         # From physics of ours that the user's function calls: it concerns a design, not the study.
         raise ValueError(str(error)).with_traceback(error.__traceback__) from None
     return {name: as_column(name, value, length(inputs), scalars) for name, value in outputs.items()}
+
+
+def for_user(columns: Columns) -> Columns:
+    """Copies, because a function may write into them; floats, because powers of integers overflow silently."""
+    return {
+        name: column.astype(float if column.dtype.kind == "i" else column.dtype) for name, column in columns.items()
+    }
+
+
+def changing_kind(name: str) -> ModelError:
+    return ModelError(f"'{name}' changes between a number, a flag and text from design to design. Return one kind.")
 
 
 def as_column(name: str, value: object, count: int, scalars: list[tuple[str, float, int]]) -> Column:
@@ -77,12 +84,14 @@ def _one_at_a_time(model: Model, inputs: Columns, failures: Column) -> Columns:
             columns[name] = np.array(cells)
         else:
             parts = [{"": repeated(0, 1)} if cell is None else {name: as_column(name, cell, 1, [])} for cell in cells]
+            if len({part[name].dtype for part in parts if name in part}) > 1:
+                raise changing_kind(name)
             columns[name] = join(parts)[name]
     return columns
 
 
 def not_finite(name: str) -> str:
-    return f"returned NaN, infinity or None for '{name}'"
+    return f"returned NaN, infinity or nothing for '{name}'"
 
 
 def _is_not_finite(cell: object) -> bool:

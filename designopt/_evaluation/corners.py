@@ -25,5 +25,12 @@ def shifted(study: Study, designs: Columns, shifts: Array) -> Columns:
         name = tolerance.name
         nominal = designs[name] if name in designs else np.full(count, study.fixed[name])
         size = np.abs(nominal) * tolerance.size if tolerance.relative else tolerance.size
-        moved[name] = study.inputs[name].clip(nominal + shifts[..., index] * size)
+        moved[name] = study.inputs[name].clip(_decimal(nominal + shifts[..., index] * size, np.abs(nominal) + size))
     return moved
+
+
+def _decimal(values: Array, size: Array) -> Array:
+    """To 14 digits of `size`, so that 0.2 + 0.1 holds a limit of 0.3."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (13 - np.floor(np.log10(size)))
+        return np.where((scale >= 1) & (scale <= 1e22), np.rint(values * scale) / scale, values)

@@ -1,14 +1,15 @@
 """One pass over a batch of designs: the model, its figures of merit, and then the limits, cheap before costly."""
 
+import difflib
 from typing import Any
 
 import numpy as np
 
 from designopt._columns import length, repeated, take
 from designopt._errors import InputError, ModelError, suggest
-from designopt._evaluation.calling import as_column, call_model, not_finite
+from designopt._evaluation.calling import as_column, call_model, for_user, not_finite
 from designopt._evaluation.evaluation import Evaluation, Request
-from designopt._modeling.constraint import Margin
+from designopt._modeling.constraint import Margin, is_ours
 from designopt._names import FAILURE, FEASIBLE, RESERVED, margin_column, worst_column
 from designopt._study.study import Limit, Study
 from designopt._types import Array, Columns, Indices, Mask
@@ -59,7 +60,8 @@ class Pass:
             self.outputs = results = self._own_outputs(results)
         self.columns |= results
         for figure in study.figures:
-            values = as_column(figure.name, figure(model.design(self.columns)), self.count, self.facts.scalars)
+            design = model.design(self.columns if is_ours(figure.function) else for_user(self.columns))
+            values = as_column(figure.name, figure(design), self.count, self.facts.scalars)
             self.columns[figure.name] = self.outputs[figure.name] = values
         return True
 
@@ -120,7 +122,8 @@ class Pass:
         for name in self._used_columns:
             place = f"{self.study.label}: [{'objectives' if name in self.study.objectives else 'constraints'}] {name}"
             if name not in self.columns:
-                if first:
+                # A single design may return early, with less than the others do.
+                if first and (self.study.model.vectorized or difflib.get_close_matches(name, self.outputs)):
                     raise InputError(f"{place}: the model returns no '{name}'. {suggest(name, self.columns)}")
                 self._fail(self.holds.copy(), not_finite(name))
                 return False
@@ -140,6 +143,7 @@ class Pass:
         self.holds &= ~rows
 
     def _margin(self, limit: Limit, columns: Columns) -> Array:
+        columns = columns if is_ours(limit.constraint.function) else for_user(columns)
         try:
             margin = limit.constraint(self.study.model.design(columns), **limit.parameters)
         except InputError as error:

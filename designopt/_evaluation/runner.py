@@ -9,6 +9,7 @@ from typing import Self
 
 from designopt._columns import length, take
 from designopt._errors import InputError, ModelError
+from designopt._evaluation.calling import changing_kind
 from designopt._evaluation.dispatch import Cluster, Task, Threads, core_count
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.parcel import Parcel, pack
@@ -39,6 +40,7 @@ class Runner:
         self._calls = 0
         self._run = uuid.uuid4().hex
         self._scalars: dict[str, tuple[float, int]] = {}
+        self._kinds: dict[str, str] = {}
         self._parcel: Parcel | None = None
         self._unpicklable = False
         must_travel = bool(scheduler or study.references or study.settings.timeout)
@@ -147,6 +149,9 @@ class Runner:
             self.seconds_per_design = evaluation.seconds / len(evaluation)
             if evaluation.answered:
                 self.fastest_call = min(self.fastest_call, evaluation.seconds)
+        for name, column in evaluation.columns.items():
+            if self._kinds.setdefault(name, column.dtype.kind) != column.dtype.kind:
+                raise changing_kind(name)
         for name, value, count in [scalar for scalar in evaluation.scalars if math.isfinite(scalar[1])]:
             known, widest = self._scalars.get(name, (value, 1))
             if max(count, widest) > 1 and known != value:

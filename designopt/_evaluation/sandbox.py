@@ -21,6 +21,7 @@ from designopt._types import Columns
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from designopt._evaluation.worker import serve; serve()"
 _KEPT_IDLE = 4
+TIMED_OUT = "timed out after"
 
 
 class Sandbox:
@@ -59,7 +60,7 @@ class Sandbox:
             self.close()
             code = self._process.returncode
             ending = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-            return f"timed out after {timeout:g} s" if self.timed_out else f"killed its worker process ({ending})"
+            return f"{TIMED_OUT} {timeout:g} s" if self.timed_out else f"killed its worker process ({ending})"
         except BaseException:
             self.close()
             raise

@@ -12,7 +12,8 @@ from designopt._explore.designs import Exploration, explore
 from designopt._limits import MAX_SWEEP_POINTS
 from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
-from designopt._study.build import Overrides, build_study
+from designopt._study.build import build_study
+from designopt._study.overrides import Overrides
 from designopt._study.read_variables import read_number
 from designopt._study.source import Source, at
 from designopt._study.study import Study

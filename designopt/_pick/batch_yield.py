@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._columns import take
+from designopt._columns import differing, row, take
+from designopt._errors import ModelError
 from designopt._evaluation.corners import shifted
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
@@ -47,6 +48,8 @@ def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> 
         return {limit.name: np.fmax(-parts.get(margin_column(limit.name), absent), 0.0) for limit in study.limits}
 
     parts = build(shifts)
+    if study.has_user_code:
+        _check_independent(runner, shifted(study, copies, shifts), parts)
     good, depths = int(parts[FEASIBLE].sum()), breaches(parts)
     failures = {name: float((depth > 0).mean()) for name, depth in depths.items()}
     failures[MODEL_FAILURE] = float((~parts[FEASIBLE] & ~np.any(list(depths.values()), axis=0)).mean())
@@ -66,6 +69,16 @@ def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> 
     leaders = [name for name, value in if_halved.items() if value >= max(if_halved.values()) - noise]
     tighten = min(leaders, key=severity.__getitem__, default=None)
     return Yield(share, *confidence_interval(good, samples), samples, seed, failures, if_halved, tighten)
+
+
+def _check_independent(runner: Runner, designs: Columns, parts: Columns) -> None:
+    """A function that reads `load[0]` is right while the load is fixed, and gives a false yield once it is not."""
+    alone, again = (row(runner.evaluate(take(designs, slice(-1, None)), Request()).columns, 0) for _ in range(2))
+    if (mixed := differing(alone, row(parts, -1), alone)) and not differing(alone, again, alone):
+        raise ModelError(
+            f"'{mixed[0]}' is not the same for a design alone as in a batch, so a yield would be wrong. Let the model "
+            "use each design's own inputs, fixed ones too, or declare @designopt.model(vectorized=False)."
+        )
 
 
 def confidence_interval(good: int, samples: int) -> tuple[float, float]:

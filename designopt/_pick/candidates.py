@@ -13,6 +13,7 @@ from designopt._pick.ranking import Preference
 from designopt._result.front import to_minimise
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
+from designopt._text import counted
 from designopt._types import Columns
 
 _ALIKE = 0.01
@@ -31,13 +32,20 @@ def find_candidates(
         is_on_front = preference.trial in result.front[TRIAL]
         return design, [] if is_on_front else ["This design is not on the front: another is better in every objective."]
     on_front = take(result.front, passing(conditions, result.front))
-    if length(on_front):
+    if length(on_front) and not conditions:
         return on_front, []
     best = take(result.front, slice(0))
     for batch in result.trial_batches():
         if batch[FEASIBLE].any():
             best = join([best, take(batch, batch[FEASIBLE] & passing(conditions, batch))])
             best = take(best, non_dominated(to_minimise(best, result.record.deciding)))
+    if length(on_front):
+        if length(best) <= length(on_front):
+            return on_front, []
+        return on_front, [
+            f"Only the front was considered. Off it, {counted(length(best) - length(on_front), 'more design')} with "
+            f"{asked} may suit you better, such as --trial {np.setdiff1d(best[TRIAL], on_front[TRIAL])[0]}."
+        ]
     if not length(best):
         raise NoFeasibleDesign(f"no feasible design in {result.folder} has {asked}. Ease the condition.")
     return best, [

@@ -48,10 +48,9 @@ class Choice:
     def flat(self) -> dict[str, Any]:
         """Everything as one row."""
         flat = {**(self.worst or {}), **self.values}
-        if self.worst:
-            flat["holds_at_corners"] = self.worst[FEASIBLE]
+        added = {"holds_at_corners": self.worst[FEASIBLE]} if self.worst else {}
         if found := self.batch_yield:
-            flat |= {
+            added |= {
                 "yield": found.share,
                 "yield_low": found.low,
                 "yield_high": found.high,
@@ -59,7 +58,8 @@ class Choice:
                 "yield_fails_most": found.fails_most,
                 "yield_tighten": found.tighten,
             }
-        return flat
+        # A model may well have an output called "yield".
+        return flat | {f"pick_{name}" if name in flat else name: value for name, value in added.items()}
 
     def yield_sentences(self) -> list[str]:
         found = self.batch_yield

@@ -13,7 +13,8 @@ from designopt._errors import InputError, suggest
 from designopt._modeling.quantity import Quantity
 from designopt._names import worst_column
 from designopt._reading.quantities import read_value
-from designopt._study.read_variables import read_number, typed
+from designopt._study.overrides import plain, typed
+from designopt._study.read_variables import read_number
 from designopt._study.source import at
 from designopt._types import Columns, Mask, Value
 
@@ -68,9 +69,7 @@ def read_condition(text: str, designs: Columns, units: Mapping[str, str]) -> Con
 
 def read_measure(raw: object, unit: str, *, difference: bool = False) -> float:
     """Text carries its unit. A number from Python is in the column's own."""
-    raw = raw.item() if isinstance(raw, np.generic) else raw
-    is_bare = unit and isinstance(raw, int | float) and not isinstance(raw, bool)
-    return read_number(typed(raw, unit) if is_bare else raw, Quantity(unit), difference=difference)  # type: ignore[arg-type]
+    return read_number(typed(plain(raw), unit), Quantity(unit), difference=difference)
 
 
 def passing(conditions: list[Condition], designs: Columns) -> Mask:

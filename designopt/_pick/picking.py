@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from designopt._columns import is_numeric, length, row, take
+from designopt._columns import differing, length, row, take
 from designopt._errors import InputError, NoFeasibleDesign
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
@@ -23,6 +23,7 @@ from designopt._result.stored import StoredResult
 from designopt._study.source import Source
 from designopt._types import Columns, Values
 
+_CAUSES = "the model has changed, does not repeat its answers, or mixes the designs of a batch (as np.max does)"
 _GOOD_YIELD = 0.99
 _SAMPLE_SIZES = (10_000, 1_000, 100)
 _PATIENCE_SECONDS = 120
@@ -116,14 +117,14 @@ def _examine(
     if not judged[FEASIBLE]:
         raise NoFeasibleDesign(
             f"evaluated afresh, the chosen design is not feasible: {fault(judged, record.limits)}. "
-            "The model has changed since the search, or does not repeat its answers. Run the study again."
+            f"The front is in doubt: {_CAUSES}."
         )
     if stored:
         values = {TRIAL: stored[TRIAL], **values}
-        compared = [name for name in record.objectives if is_numeric(result.front[name])]
-        if moved := [name for name in compared if not np.isclose(values[name], stored[name], rtol=1e-6, atol=0)]:
+        if moved := differing(nominal, stored, [*record.objectives, *([] if record.robust else record.margins)]):
             warnings.append(
-                f"Evaluated afresh, {', '.join(moved)} differs from the stored value. The fresh one is shown."
+                f"Evaluated afresh, {', '.join(moved)} differs from the stored value, so the front is in doubt: "
+                f"{_CAUSES}. The fresh value is shown."
             )
     batch_yield = _yield(result, runner, design, handover, warnings) if study.tolerances else None
     warnings += _production_warnings(result, runner, nominal, worst, batch_yield)
@@ -147,6 +148,8 @@ def _production_warnings(
 ) -> list[str]:
     study, record = runner.study, result.record
     cure = "Put the tolerances under [tolerances], set robust = true under [search], and run the study again."
+    if record.robust:
+        cure = "Put these tolerances under [tolerances] too, and run the study again."
     if not study.tolerances:
         scales = margin_scales(result)
         tight = [name for name in record.limits if nominal[margin_column(name)] < BINDING * scales[name]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,13 @@ from designopt._modeling.model import Model
 from designopt._modeling.registry import built_in_model, model_names
 from designopt._names import CATALOG_ROW
 from designopt._result.stored import StoredResult
-from designopt._study.build import PYTHON_FUNCTION, Overrides, build_study
+from designopt._study.build import PYTHON_FUNCTION, build_study
 from designopt._study.identity import captured, code_identity
-from designopt._study.paths import code_entries, code_in_file, locate
+from designopt._study.overrides import Overrides
+from designopt._study.paths import code_entries, code_in_file, entry_name, locate
 from designopt._study.source import Source, parse_study
 from designopt._study.study import Study
 from designopt._study.variables import CatalogRows
-
-_CODE_TABLES = ("model", "objectives", "constraints")
 
 
 class CodeUnavailable(InputError):
@@ -35,14 +35,8 @@ def restore_study(
     if code is None:
         _check_code(result, source)
     else:
-        document = {key: table for key, table in source.document.items() if key not in _CODE_TABLES}
-        document |= {key: table for key, table in code.document.items() if key in _CODE_TABLES}
-        source = replace(source, label=code.label, folder=code.folder, document=document)
+        source = replace(source, label=code.label, folder=code.folder, document=_with_code_of(code, source))
     study = build_study(source, Overrides(tolerances=tolerances or {}, catalog=_stored_catalog(result)))
-    if dict(study.objectives) != record.objectives or [limit.name for limit in study.limits] != list(record.limits):
-        raise InputError(
-            f"{source.label} has other objectives or constraints than {result.folder}. Name its own study."
-        )
     now = code_identity(study) | captured(study)
     changed = [key for key, digest in now.items() if (record.identity | record.captured).get(key, digest) != digest]
     warning = f"Changed since the search: {', '.join(changed)}. The front may be out of date; run the study again."
@@ -54,6 +48,25 @@ def model_to_draw(result: StoredResult, code: Source | None) -> Model | None:
     if result.record.built_in:
         return built_in_model(result.record.model) if result.record.model in model_names() else None
     return restore_study(result, code)[0].model if code else None
+
+
+def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
+    """The stored study with each function taken from `code`. Its limits and everything else stay as they ran."""
+    functions = {entry_name(entry): entry for entry in code_entries(code) if callable(entry) or code_in_file(entry)}
+
+    def swapped(entry: Any) -> Any:
+        if not (code_in_file(entry) or str(entry).startswith(PYTHON_FUNCTION)):
+            return entry
+        if entry_name(entry) not in functions:
+            raise InputError(
+                f"{code.label} has no function '{entry_name(entry)}', which the result needs. Name its own study."
+            )
+        return functions[entry_name(entry)]
+
+    document = dict(stored.document, model=swapped(stored.document.get("model")))
+    for key in ("objectives", "constraints"):
+        document[key] = {swapped(entry): table for entry, table in document.get(key, {}).items()}
+    return document
 
 
 def _check_code(result: StoredResult, source: Source) -> None:

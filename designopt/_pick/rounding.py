@@ -64,6 +64,8 @@ def round_design(
             rows = rows[passing(conditions, take(evaluated, rows))] if len(rows) else rows
             if len(rows):
                 return take(neighbours, rows[ranking.order(take(evaluated, rows))[:1]])
+    if not tried:
+        raise NoFeasibleDesign("no multiple of those steps lies inside the study's bounds. Use finer steps.")
     raise NoFeasibleDesign(
         f"none of the {len(tried)} neighbours on those steps is feasible. Use finer steps or pick another design; "
         "or give the variables a step in the study, so that the search itself stays on them."

@@ -31,8 +31,9 @@ def describe_choices(choices: Sequence[Choice], width: int | None = None) -> lis
         for name in names:
             note = f"{first.unit(name)}  {first.tolerances.get(name, '')}".strip()
             rows.append([f"  {name}", *(format_value(flat.get(name), digits=6) for flat in flats), note])
-    if len(choices) > 1 and first.batch_yield:
-        rows += [["", *blank, ""], ["Yield", *(percent(flat["yield"]) for flat in flats), ""]]
+    yields = [percent(choice.batch_yield.share) for choice in choices if choice.batch_yield]
+    if len(yields) > 1:
+        rows += [["", *blank, ""], ["Yield", *yields, ""]]
     heading = f"Picked from {record.name}: {first.reason}." + (
         " The runners-up stand beside it." if choices[1:] else ""
     )

@@ -128,7 +128,7 @@ def _thinning(designs: PageDesigns) -> str:
 
 
 def _failures(result: StoredResult) -> list[str]:
-    counts = Counter(failure_counts(result))
+    counts = Counter(failure_counts(result.parts))
     listed = counts.most_common(_LISTED_FAILURES)
     lines = [f"{counted(count, 'trial')}: {reason[:400]}" for reason, count in listed]
     if rest := counts.total() - sum(count for _, count in listed):

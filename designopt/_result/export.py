@@ -1,16 +1,13 @@
 """Writes columns as a CSV or parquet table."""
 
 import csv
-import io
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from designopt._errors import InputError
-from designopt._files import writing
+from designopt._files import check_output_path, writing
 from designopt._reading.formulas import guarded
 from designopt._types import Column, Columns, Mask
 
@@ -18,14 +15,7 @@ _CHUNK = 10_000
 
 
 def check_table_path(path: Path) -> None:
-    """Refuse a path that `write_table` could not write, before any work is done for it."""
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: a table is written as .csv or .parquet. End the name with one of them.")
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder. Name a file in it.")
-    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{path} cannot be written: {folder} is not a folder that you may write to. Name another.")
+    check_output_path(path, "a table", (".csv", ".parquet"))
 
 
 def write_table(path: Path, columns: Columns, units: Mapping[str, str]) -> None:
@@ -33,13 +23,6 @@ def write_table(path: Path, columns: Columns, units: Mapping[str, str]) -> None:
     check_table_path(path)
     with writing(path) as draft:
         _write(draft, path.suffix.lower(), columns, units)
-
-
-def csv_text(columns: Columns, units: Mapping[str, str]) -> str:
-    """The headers are the plain names, so the `units` do not show: each quantity has only one."""
-    text = io.StringIO()
-    _write_csv(text, columns)
-    return text.getvalue()
 
 
 def to_arrow(columns: Columns, units: Mapping[str, str]) -> Any:

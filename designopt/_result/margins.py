@@ -1,11 +1,12 @@
 """What the margins of a result say: how close each limit is, which bind, and which designs came nearest."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from designopt._columns import join, length, take
 from designopt._names import FAILURE, margin_column
+from designopt._result.parts import Part
 from designopt._result.stored import StoredResult
 from designopt._types import Array, Column, Columns
 
@@ -49,10 +50,10 @@ def nearest_misses(result: StoredResult, count: int) -> Columns:
     return best
 
 
-def failure_counts(result: StoredResult) -> dict[str, int]:
+def failure_counts(parts: Iterable[Part]) -> dict[str, int]:
     """How many trials failed for each reason, the commonest first."""
     counts: dict[str, int] = {}
-    for part in result.parts:
+    for part in parts:
         for entry in part.read_arrow([FAILURE]).column(0).drop_null().value_counts().to_pylist():
             counts[entry["values"]] = counts.get(entry["values"], 0) + entry["counts"]
     return dict(sorted(counts.items(), key=lambda item: -item[1]))

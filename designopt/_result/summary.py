@@ -29,7 +29,7 @@ def describe_result(result: StoredResult, most_rows: int, width: int | None = No
         "",
         *(_front(result, most_rows, width) if size else _infeasible(result, width)),
     ]
-    if failures := failure_counts(result):
+    if failures := failure_counts(result.parts):
         total = counted(sum(failures.values()), "design")
         lines += ["", f"{total} could not be evaluated in full; the column '{FAILURE}' says why of each:"]
         lines += [f"  {count:,} x {reason}" for reason, count in list(failures.items())[:_FAILURES_SHOWN]]

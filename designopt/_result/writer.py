@@ -67,7 +67,7 @@ class FolderWriter:
         try:
             pareto = open_part(self.folder / PARETO_FILE, keep=True)
             if pareto.record.trial_count == sum(part.rows for part in self.parts):
-                return StoredResult(self.folder, pareto.record, tuple(self.parts), pareto)
+                return StoredResult(self.folder, pareto.record, tuple(self.parts), pareto, tuple(self.warnings))
         except DamagedFile:
             pass
         return None

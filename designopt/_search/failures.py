@@ -1,14 +1,18 @@
-"""Stops a run early when the user's code fails on every design."""
+"""What failing user code means for a run as a whole."""
 
+import math
 import re
 import time
 from collections import Counter
 
 from designopt._columns import join, length, row
 from designopt._errors import ModelError
+from designopt._evaluation.sandbox import TIMED_OUT
 from designopt._names import FAILURE
+from designopt._result.margins import failure_counts
+from designopt._result.parts import Part
 from designopt._study.study import Study
-from designopt._text import format_value
+from designopt._text import counted, format_value
 from designopt._types import Columns
 
 HOPELESS_COUNT = 100
@@ -50,3 +54,11 @@ class OpeningFailures:
         if self._study.model.vectorized and re.search("array|scalar", reason or ""):
             message += "\nIf the function takes one design at a time, say so: @designopt.model(vectorized=False)."
         return ModelError(message)
+
+
+def earlier_timeouts(parts: list[Part], timeout: float | None) -> list[str]:
+    """A warning if stored trials ran out of a shorter time than this run allows."""
+    reasons = {reason: count for reason, count in failure_counts(parts).items() if reason.startswith(TIMED_OUT)}
+    count = sum(count for reason, count in reasons.items() if float(reason.split()[-2]) < (timeout or math.inf))
+    warning = f"{counted(count, 'stored design')} ran out of a shorter timeout, and will not be tried again."
+    return [f"{warning} Add --overwrite to start afresh."] * bool(count)

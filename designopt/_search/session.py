@@ -20,7 +20,7 @@ from designopt._result.writer import FolderWriter, claim
 from designopt._search.describe_run import describe_run
 from designopt._search.drivers import Plan, choose, search
 from designopt._search.encoding import CornerOrder, Encoding
-from designopt._search.failures import HOPELESS_COUNT, OpeningFailures
+from designopt._search.failures import HOPELESS_COUNT, OpeningFailures, earlier_timeouts
 from designopt._search.journal import Diverged, Journal, Replay
 from designopt._search.problem import BudgetSpent, Problem
 from designopt._search.progress import Progress, Watch
@@ -58,6 +58,7 @@ def run_study(
         choose(study.settings.driver, encoding.space, study.settings.evaluations, slow=False)
     record = describe_run(study)
     with Runner(study, scheduler) as runner, claim(folder, record, overwrite=overwrite) as writer:
+        writer.warnings += earlier_timeouts(writer.parts, study.settings.timeout)
         finished = writer.finished()
         if finished and finished.record.budget == record.budget:
             return finished

@@ -16,6 +16,13 @@ def code_in_file(entry: object) -> tuple[str, str] | None:
     return (found["file"], found["name"]) if found else None
 
 
+def entry_name(entry: object) -> str:
+    """The name of the function, output or constraint that an entry stands for."""
+    if callable(entry):
+        return str(getattr(entry, "name", getattr(entry, "__name__", "function")))
+    return str(entry).rpartition(":")[2].strip()
+
+
 def locate(source: Source, file: str) -> Path:
     return (source.folder / file.replace("\\", "/")).resolve()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from designopt._errors import InputError, suggest
-from designopt._modeling.constraint import Constraint, Margin, at_least, at_most
+from designopt._modeling.constraint import Constraint, Margin, at_least, at_most, is_ours
 from designopt._modeling.design import Design
 from designopt._modeling.model import Model
 from designopt._modeling.quantity import Quantity
@@ -86,7 +86,7 @@ def _named(constraint: Constraint, entry: Mapping[str, Any]) -> Limit:
         unit = constraint.units.get(key, "")
         if key in entry:
             # The parameters of our own constraints are all sizes.
-            ours = str(constraint.function.__module__).startswith("designopt.")
+            ours = is_ours(constraint.function)
             with at(key):
                 parameters[key] = read_value(
                     entry[key], Quantity(unit, at_least=0) if ours else Quantity(unit, kind="any")
@@ -108,7 +108,11 @@ def _range(name: str, table: RangeTable, quantity: Quantity) -> Limit:
     for key, raw in {"min": table.min, "max": table.max}.items():
         if raw is not None:
             with at(key):
-                bounds[key] = float(raw) if quantity.kind == "bool" and raw in (0, 1) else read_number(raw, unbounded)
+                bounds[key] = (
+                    float(raw)
+                    if isinstance(raw, bool) and quantity.kind in ("bool", "any")
+                    else read_number(raw, unbounded)
+                )
     if not bounds:
         raise InputError("give min, max or both.")
     if bounds.get("min", -np.inf) > bounds.get("max", np.inf):

@@ -9,6 +9,7 @@ import numpy as np
 from designopt._errors import InputError
 from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
+from designopt._study.overrides import typed
 from designopt._study.schema import VariableTable, check_shape
 from designopt._study.source import at
 from designopt._study.variables import Continuous, Listed, Stepped, Variable
@@ -54,16 +55,9 @@ def read_number(raw: object, quantity: Quantity, *, difference: bool = False) ->
 
 
 def _with_unit(raw: object, unit: str | None) -> object:
-    if not unit or isinstance(raw, bool):
-        return raw
-    if isinstance(raw, int | float):
-        return typed(raw, unit)
-    return f"{raw} {unit}" if isinstance(raw, str) and raw.strip()[-1:].isdigit() else raw
-
-
-def typed(number: float, unit: str) -> str:
-    """A number with its unit, as a user would write it."""
-    return f"{number!r} {unit}"
+    if unit and isinstance(raw, str) and raw.strip()[-1:].isdigit():
+        return f"{raw} {unit}"
+    return typed(raw, unit or "")
 
 
 def _stepped(name: str, low: float, high: float, step: float, quantity: Quantity) -> Stepped:

@@ -86,6 +86,8 @@ def parse_study(text: str, label: str) -> dict[str, Any]:
 def _cure(line: str) -> str:
     if re.search("[“”„‘’]", line):
         return 'Replace the typographic quotes with plain ones (").'
+    if not line.partition("=")[0].isascii():
+        return 'Put a name with accents or symbols in quotes: "Länge" = ...'
     if "\\" in line:
         return "Write a path with forward slashes, or in single quotes."
     if re.search(r"=\s*-?\d+,\d", line):

@@ -85,3 +85,8 @@ def test_a_corner_is_clipped_to_what_an_input_can_be_and_not_to_the_bounds():
     moved = shifted(study, design, np.array([1.0, 1, -1, 1, -1]))
     names = ("wire_diameter", "gap", "preload", "crank_speed", "restitution")
     assert [moved[name][0] for name in names] == pytest.approx([5.02, 40.5, 0, 1224, 0.15])
+
+
+def test_a_corner_that_lies_exactly_on_a_limit_holds():
+    study = toy_study(constraints={"x": {"min": 0.1, "max": 0.3}}, tolerances={"x": 0.1}, search={"robust": True})
+    assert designopt.evaluate(study, {"x": 0.2, "y": 0}).margin_x.tolist() == [0]

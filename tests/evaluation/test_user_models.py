@@ -21,7 +21,7 @@ LEAF = {"leaf_count": 6, "thickness": 6, "free_length": 400}
         ("", "if (x > 0.8).any(): os._exit(7)", r"killed its worker process \(exit status 7\)"),
         (ONE_AT_A_TIME, "if x > 0.8: 1 / 0", "ZeroDivisionError"),
         (ONE_AT_A_TIME, "if x > 0.8: raise SystemExit(3)", "SystemExit"),
-        (ONE_AT_A_TIME, "if x > 0.8: return {'f': x, 'g': None}", "None for 'g'"),
+        (ONE_AT_A_TIME, "if x > 0.8: return {'f': x, 'g': None}", "nothing for 'g'"),
         (ONE_AT_A_TIME, "if x > 0.8: y = (-1.0) ** 0.5", "'g'"),
         (ONE_AT_A_TIME, "if x > 0.8: os.kill(os.getpid(), 9)", r"killed its worker process \(Killed"),
         ("@designopt.model(vectorized=False, timeout=1)", "if x > 0.8: time.sleep(600)", "timed out after 1 s"),
@@ -63,6 +63,7 @@ def test_a_grid_whose_first_corner_fails_is_not_taken_for_a_broken_model():
         (lambda x, y: {"f": x, "g": np.sum([x, y])}, "across designs"),
         (lambda x, y: {"f": x, "g": float(np.max(y))}, "across designs"),
         (lambda x, y: {"f": x, "g": np.stack([x, y])}, "shape"),
+        (designopt.model(vectorized=False)(lambda x, y: {"f": x, "g": y, "z": x < 0.7 and y}), "one kind"),
         (lambda x, y: [x, y], "dict of outputs"),
         (lambda x, y: {"f": x, "gg": y}, "returns no 'g'. Did you mean 'gg'"),
         (lambda x, y: {"f": x, "g": y, "x": 2 * x}, "returns 'x'"),
@@ -153,3 +154,43 @@ def test_a_costly_constraint_runs_only_where_the_cheap_ones_hold():
     assert seen == [0.5, 0.9]
     assert table.margin_dear.tolist() == pytest.approx([np.nan, 0.2, -0.2], nan_ok=True)
     assert table.feasible.tolist() == [False, True, False]
+
+
+def test_own_functions_cannot_spoil_the_columns_or_overflow():
+    def power(table):
+        table.thickness /= 1000
+        return table.leaf_count**30
+
+    def careless(table):
+        table.stress_amplitude *= 1.5
+        return designopt.at_most(table.stress_amplitude, 1e4)
+
+    study = designopt.read_study("leaf-spring")
+    study |= {"objectives": {power: "max"}, "constraints": {careless: {}} | study["constraints"]}
+    design = designopt.evaluate(study, LEAF).iloc[0]
+    assert (design.thickness, design.power, design.feasible) == (6, 6.0**30, True)
+    assert design.stress_amplitude == pytest.approx(12.006 * 9.80665, rel=1e-4)
+
+
+def test_a_design_may_return_early_even_if_it_is_the_first():
+    @designopt.model(vectorized=False)
+    def picky(x, y):
+        return {"valid": False} if x <= 0.5 else toy(x, y) | {"valid": True}
+
+    trials = designopt.run(toy_study(picky, constraints={"valid": {"min": True}}), evaluations=600).trials
+    assert trials.feasible.tolist() == (trials.x > 0.5).tolist()
+
+
+def test_text_and_flags_keep_their_kind_when_set(cli, write):
+    write("m.py", "def m(steel, rib, grade, µ): return {'a': (steel == '304') & (grade == '1.4301') & ~rib, 'b': µ}")
+    variables = 'steel = { choices = ["304", "316"] }\nrib = { choices = [true, false] }'
+    study = write("m.toml", f'model = "m.py:m"\n[fixed]\ngrade = "1.4301"\n"µ" = "0,5"\n[variables]\n{variables}')
+    values = cli("evaluate", study, "--set", "steel=304", "--set", "rib=no", "--json").json
+    assert (values["a"], values["b"]) == (True, 0.5)
+
+
+def test_a_longer_timeout_is_told_what_it_will_not_retry(cli, write):
+    study = write_toy(write, "if x > 0.8: time.sleep(600)", decorator=ONE_AT_A_TIME)
+    command = ("run", study, "--driver", "sobol", "--evaluations", 8, "--timeout")
+    assert "shorter timeout" not in cli(*command, "0.5 s").err
+    assert "shorter timeout" in cli(*command, "1 min").err

@@ -75,3 +75,22 @@ def test_python_takes_designs_in_any_usual_form():
     forms = (frame, frame.to_dict("list"), frame.to_dict("records"), {"x": np.array([0.5, 1]), "y": (1, 2)})
     assert [designopt.evaluate(toy_study(), form).g.tolist() for form in forms] == [[1.25, 2]] * 4
     assert designopt.evaluate(toy_study(), frame).index.tolist() == ["a", "b"]
+
+
+def test_a_rate_that_may_have_been_given_is_not_dropped_in_silence():
+    design = {"wire_diameter": 3.4, "coil_diameter": 29, "active_coils": 14.5, "free_length": 168, "gap": 34}
+    first = designopt.evaluate("hammer-production", design | {"preload": 9.5, "spring_rate": 3})
+    with pytest.raises(designopt.InputError, match="spring_rate is not what the model computes"):
+        designopt.evaluate("hammer-production", first)
+
+
+def test_a_table_names_catalogue_rows_and_must_agree_with_them():
+    table = designopt.evaluate("hammer-stock", {"part": ["000419", "000412"], "gap": [25, 25], "preload": [5, 5]})
+    assert table[["active_coils", "price", "catalog_row"]].values.tolist() == [[12, 3.91, 4], [10, 3.71, 3]]
+    assert designopt.evaluate("hammer-stock", table).price.equals(table.price)
+    with pytest.raises(designopt.InputError, match="line 5 of the catalogue has"):
+        designopt.evaluate("hammer-stock", table.assign(catalog_row=table.catalog_row + 1))
+
+
+def test_a_table_of_one_failing_design_is_still_a_result():
+    assert designopt.evaluate(toy_study(lambda x, y: {"f": x, "g": y / 0}), {"x": 1, "y": 1}).failure.notna().all()

@@ -165,3 +165,32 @@ def test_a_model_that_has_moved_is_found_through_its_study(cli, write, tmp_path)
     assert "not evaluated afresh" in cli("pick", "results/toy").err
     outcome = cli("pick", "results/toy", "--study", "moved/toy.toml", "--tolerance", "x=0.01", "--json")
     assert (outcome.json["yield"], outcome.err) == (1, "")
+
+
+def test_a_pick_keeps_the_limits_that_the_search_had():
+    study = toy_study()
+    result = designopt.run(study, evaluations=600)
+    study["constraints"]["f"]["min"] = 0
+    for picked in (result.pick(), result.pick(study=study)):
+        assert picked["margin_f"] == picked["f"] - 0.2
+
+
+def test_better_trials_off_the_front_are_pointed_out(leaf_result):
+    assert "Off it" in leaf_result.pick(minimize="stress_amplitude", where="leaf_count == 6").warnings[0]
+    assert "Off it" not in " ".join(leaf_result.pick(where="free_length <= 400 mm").warnings)
+
+
+def test_a_bare_tolerance_from_python_is_in_the_inputs_own_unit(leaf_result):
+    assert leaf_result.pick(tolerances={"thickness": 0.1}) == leaf_result.pick(tolerances={"thickness": "100 µm"})
+
+
+def test_a_model_that_mixes_designs_gets_no_yield():
+    study = toy_study(lambda x, y, load: {"f": x - load[0], "g": y}, fixed={"load": 0.1})
+    with pytest.raises(designopt.ModelError, match="alone as in a batch"):
+        designopt.run(study, evaluations=600).pick(tolerances={"load": 0.05})
+
+
+def test_an_output_called_yield_is_kept():
+    study = toy_study(lambda x, y: {"f": x, "g": y, "yield": 355 + 0 * x})
+    picked = designopt.run(study, evaluations=600).pick(round={"x": 0.5}, tolerances={"x": 0.01})
+    assert (picked["yield"], picked["pick_yield"]) == (355, 1)

@@ -8,7 +8,7 @@ import pytest
 from designopt._errors import InputError
 from designopt._modeling.quantity import Quantity
 from designopt._reading.tables import read_table
-from designopt._result.export import check_table_path, csv_text, write_table
+from designopt._result.export import check_table_path, write_table
 
 COLUMNS = {
     "gap": np.array([-1.234, np.nan, 0.1 + 0.2]),
@@ -18,8 +18,9 @@ COLUMNS = {
 }
 
 
-def test_csv_keeps_formulas_as_text():
-    assert csv_text(COLUMNS, {"gap": "mm"}).splitlines() == [
+def test_csv_keeps_formulas_as_text(tmp_path):
+    write_table(tmp_path / "t.csv", COLUMNS, {"gap": "mm"})
+    assert (tmp_path / "t.csv").read_text("utf-8").splitlines() == [
         "gap,count,feasible,'=name",
         "-1.234,1,True,'=SUM(A1)",
         ",2,False,''-x",

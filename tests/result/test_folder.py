@@ -180,3 +180,29 @@ def test_a_front_too_large_for_memory_is_the_same_front(parted, monkeypatch):
     assert pq.ParquetFile(folder / "pareto.parquet").num_row_groups > 2
     assert repr(result) == repr(designopt.load(folder))
     pd.testing.assert_frame_equal(result.front, expected)
+
+
+def test_a_changed_class_attribute_or_constraint_in_a_notebook_is_noticed(tmp_path):
+    class Given:
+        offset = 0.0
+
+    def study(limit):
+        def low(design):
+            return designopt.at_most(design.g, limit)
+
+        model = designopt.model(constraints=[low])(lambda x, y: toy(x, y + Given.offset))
+        return toy_study(model, constraints={"low": {}})
+
+    for _ in range(2):
+        designopt.run(study(0.5), tmp_path, evaluations=600)
+    with pytest.raises(designopt.InputError, match="the value of limit"):
+        designopt.run(study(0.4), tmp_path, evaluations=600)
+    Given.offset = 0.1
+    with pytest.raises(designopt.InputError, match="the value of Given"):
+        designopt.run(study(0.5), tmp_path, evaluations=600)
+
+
+def test_a_chosen_catalogue_row_is_part_of_the_stored_study(cli):
+    cli("run", "hammer-stock", "--set", "part=000412", "--evaluations", 600, "--out", "out")
+    assert cli("run", "out/study.toml", "--out", "out").status != 2
+    assert set(designopt.load("out").trials.part) == {"000412"}
