@@ -14,6 +14,8 @@ from designopt._search.scores import Scores
 from designopt._types import Array, Indices
 
 _MOST_ANCHORS = 12
+_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.5
+_MEMORY = 0.7
 _GAINS = np.array([8e-4, 5e-3, 3e-2])
 
 
@@ -25,12 +27,14 @@ class Descent:
         self._free = smooth_axes(problem.space)
         self._anchors = problem.known.take(slice(0))
         self._offsets: Array = np.zeros((0, len(self._free)))
+        self._yields = np.full(2, 1e-5)
         self.steps: Array = np.zeros((0, problem.dimensions))
 
     def probes(self, archive: Archive, parents: Parents, room: float) -> Array:
-        """The points for finite differences at new anchors. With their steps they fill `room` designs on average."""
+        """The points for finite differences at new anchors. With their steps they take a share of `room` designs."""
         free = self._free
-        wanted = min(room / (len(free) + len(_GAINS)), _MOST_ANCHORS) if len(free) else 0
+        share = _LEAST_SHARE + _OPEN_SHARE * self._yields[0] / self._yields.sum()
+        wanted = min(share * room / (len(free) + len(_GAINS)), _MOST_ANCHORS) if len(free) else 0
         count = int(wanted + self._rng.random())
         rows = np.unique(parents.rows[parents.chosen(count)])
         self._anchors = archive.front.take(rows[rows < len(archive.front)])
@@ -39,6 +43,12 @@ class Descent:
         self._offsets = difference_steps(self._anchors.points[:, free]) * self._rng.uniform(1.0, 2.0)
         points[:, np.arange(len(free)), free] += self._offsets
         return points.reshape(-1, self._problem.dimensions)
+
+    def reward(self, own: Array, others: Array) -> None:
+        """Compare what the last steps gained, their probes counted, with what as many other designs did."""
+        if len(own):
+            spent = len(own) * (1 + len(self._free) / len(_GAINS))
+            self._yields = _MEMORY * self._yields + [own.sum() / spent + 1e-300, others.mean()]
 
     def learn(self, scores: Scores, rows: Indices, archive: Archive) -> None:
         """Turn the probes' scores into `steps`. `rows` says which probes they belong to."""

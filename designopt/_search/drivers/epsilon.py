@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import Bounds, differential_evolution
 from scipy.stats import qmc
 
 from designopt._search.drivers.archive import Archive, extent
@@ -96,14 +96,14 @@ class _Cost:
         """The best design tried. All of them go to the archive."""
         tried = Scores.join(self._tried)
         self._archive.add(tried)
-        return tried.take(self.of(tried).argmin(keepdims=True))
+        return tried.take(self.of(tried).argmin(axis=0, keepdims=True))
 
 
 def _minimise(cost: _Cost, start: Array, generations: int, rng: np.random.Generator) -> None:
     try:
         differential_evolution(
             cost,  # type: ignore[arg-type]
-            [(0.0, 1.0)] * start.shape[1],
+            Bounds(np.zeros(start.shape[1]), np.ones(start.shape[1])),
             strategy="randtobest1bin",
             init=start,
             maxiter=generations,

@@ -38,7 +38,7 @@ class Parents:
     def chosen(self, count: int) -> Indices:
         """Rows in rising order, each about as often as its odds say."""
         marks = (np.arange(count) + self.rng.random()) * (self._odds[-1] / max(count, 1))
-        return self._odds[:-1].searchsorted(marks)
+        return np.asarray(self._odds[:-1].searchsorted(marks))
 
     def anyone(self, count: int) -> Indices:
         return self.rng.integers(len(self.genes), size=count)

@@ -31,6 +31,10 @@ class Goal:
         return Goal(np.where(np.arange(objectives) == objective, 1.0, _TIE_BREAK), np.full(objectives, np.inf))
 
     @staticmethod
+    def feasibility(objectives: int) -> "Goal":
+        return Goal(np.zeros(objectives), np.full(objectives, np.inf))
+
+    @staticmethod
     def beat(objectives: Array) -> "Goal":
         return Goal(np.ones(len(objectives)), objectives)
 
@@ -46,7 +50,7 @@ def difference_steps(values: Array) -> Array:
 
 
 def polish(problem: Problem, archive: Archive, start: Scores, goal: Goal, iterations: int) -> Array:
-    """Improve one feasible design along its smooth axes, and hand the path to the archive. Returns its last point."""
+    """Improve one design along its smooth axes, and hand the path to the archive. Returns its last point."""
     free = smooth_axes(problem.space)
     if len(free) == 0:
         return start.points
@@ -83,7 +87,7 @@ class _LocalProblem:
         problem.remember(start)
         self._calls = calls
         self._problem, self._start, self._goal, self._free = problem, start, goal, free
-        self._span = extent(archive.front.objectives)[1]
+        self._span = extent(archive.front.objectives)[1] if len(archive.front) else 1.0
         self._scales = archive.violation.scales
         self._capped = np.isfinite(goal.ceilings)
         self._path = [start]
@@ -108,8 +112,8 @@ class _LocalProblem:
     def finish(self) -> Scores:
         """The path. SLSQP may end just outside a limit; then also points on the way back to the last feasible one."""
         end = self._path[-1]
-        if not end.feasible[0]:
-            inside = next(step for step in reversed(self._path) if step.feasible[0])
+        inside = next((step for step in reversed(self._path) if step.feasible[0]), end)
+        if inside is not end:
             self._path.append(self._problem.evaluate(end.points + _RETREAT * (inside.points - end.points)))
         return Scores.join(self._path)
 
@@ -136,6 +140,7 @@ class _LocalProblem:
 
     def _table(self, scores: Scores) -> Array:
         with np.errstate(all="ignore"):
-            value = ((scores.objectives - self._start.objectives) / self._span) @ self._goal.weights
+            change = (scores.objectives - self._start.objectives) / self._span
+            value = np.where(self._goal.weights > 0, change, 0.0) @ self._goal.weights
             room = ((self._goal.ceilings - scores.objectives) / self._span)[:, self._capped]
             return np.column_stack([value, room, scores.margins / self._scales - _INSIDE]).clip(-1e9, 1e9)

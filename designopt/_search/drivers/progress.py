@@ -15,7 +15,7 @@ class Progress:
 
     def __init__(self, objectives: int, coarseness: float = 1.0) -> None:
         # A surface takes far more points to fill than a curve, and is never as complete.
-        self._tolerance = coarseness * {1: 1e-6, 2: 5e-4}.get(objectives, 3e-3)
+        self._tolerance = coarseness * {1: 1e-5, 2: 5e-4}.get(objectives, 3e-3)
         self._front: Array = np.zeros((0, objectives))
         self._violation = np.inf
         self.improved_at = 0
