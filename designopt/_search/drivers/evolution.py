@@ -18,6 +18,7 @@ _LEAST_EVALUATIONS = 20_000
 _LEAST_IF_ISLANDS_UNSETTLED = 50_000
 _LEAST_IF_INFEASIBLE = 100_000
 _LEAST_ISLANDS = 12
+_LEAST_FRESHNESS = 0.25
 _MOST_EVALUATIONS = 2_000_000
 
 
@@ -34,6 +35,7 @@ class _Evolution:
         self.breeder = Breeder(self.coding)
         self.islands = Islands(problem, self.coding, self.rng)
         self.descent = Descent(problem, self.rng)
+        self.freshness = 1.0
         self.progress = Progress(problem.objectives)
         self.polisher = Polisher(problem, self.archive, self.rng)
 
@@ -54,7 +56,8 @@ class _Evolution:
     def generation(self) -> None:
         problem, archive = self.problem, self.archive
         # Early on, generations count; later, the cost of a call and the work for parallel jobs.
-        count = min(max(64, int(4 * problem.used**0.5), problem.used // 40), largest_batch(self.coding.count))
+        wanted = max(64, 4 * problem.used**0.5, problem.used / 40)
+        count = min(int(wanted / max(self.freshness, _LEAST_FRESHNESS)), largest_batch(self.coding.count))
         islands = round(self.exploring_share() * count / self.islands.size)
         explorers = self.islands.propose(islands) if islands else self.descent.steps[:0]
         parents = Parents(archive, self.coding, self.rng, self.polisher.exemplar)
@@ -76,7 +79,9 @@ class _Evolution:
             self.islands.select(
                 scores.take(slice(exploring, probing)), rows[exploring:probing] - first_explorer, archive
             )
-        if len(rows) < count / 10:
+        # On a discrete space many proposals are repeats; more of them keep the batches full.
+        self.freshness = min(0.7 * self.freshness + 0.3 * len(rows) / count, 1.0)
+        if len(rows) < wanted / 10:
             archive.add(problem.evaluate_new(unseen_points(problem, count, self.rng))[0])
 
     def exploring_share(self) -> float:
