@@ -29,6 +29,10 @@ def format_value(value: object, unit: str = "", digits: int = 5) -> str:
     return f"{text} {unit}" if unit else text
 
 
+def shortened(text: str, most: int = 40) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
 def labelled(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 

@@ -17,7 +17,7 @@ from designopt._files import check_output_path, writing
 from designopt._modeling.datasheet import Entry, Section
 from designopt._names import CATALOG_ROW, RESERVED, TRIAL, worst_column
 from designopt._pick.choice import Choice
-from designopt._text import format_value, is_missing
+from designopt._text import format_value, is_missing, shortened
 from designopt._types import Values
 from designopt._version import __version__
 
@@ -72,7 +72,7 @@ def _sections(choice: Choice) -> list[tuple[str, list[_Row]]]:
     if CATALOG_ROW in values:
         names = [*record.catalog_extras[:_MOST_EXTRAS], CATALOG_ROW]
         sections.insert(
-            0, ("Catalogue", [_Row(name, format_value(values[name], choice.unit(name))[:40]) for name in names])
+            0, ("Catalogue", [_Row(name, shortened(format_value(values[name], choice.unit(name)))) for name in names])
         )
     shown = {entry.input for section in own for entry in section.entries}
     rest = [name for name in choice.study.inputs if name not in shown and not is_missing(values[name])]

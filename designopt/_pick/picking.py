@@ -64,6 +64,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
             raise InputError(f"{problem}.") from None
         warnings.append(f"{problem}. These are the stored values, not evaluated afresh.")
         return [_as_stored(result, design, ranking.reason, warnings) for design in chosen]
+    changes += study.notes
     steps = read_steps(handover.steps, study)
     names = [name for name in (CATALOG_ROW, *record.catalog_extras, *record.varied) if name in candidates]
     choices: list[Choice] = []

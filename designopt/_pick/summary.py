@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from designopt._names import RESERVED, worst_column
 from designopt._pick.choice import Choice, percent
-from designopt._text import format_value, printable, text_table
+from designopt._text import format_value, printable, shortened, text_table
 
 
 def describe_choices(choices: Sequence[Choice], width: int | None = None) -> list[str]:
@@ -30,7 +30,7 @@ def describe_choices(choices: Sequence[Choice], width: int | None = None) -> lis
         rows += [["", *blank, ""], [title, *blank, ""]] if names else []
         for name in names:
             note = f"{first.unit(name)}  {first.tolerances.get(name, '')}".strip()
-            rows.append([f"  {name}", *(format_value(flat.get(name), digits=6) for flat in flats), note])
+            rows.append([f"  {name}", *(shortened(format_value(flat.get(name), digits=6)) for flat in flats), note])
     yields = [percent(choice.batch_yield.share) for choice in choices if choice.batch_yield]
     if len(yields) > 1:
         rows += [["", *blank, ""], ["Yield", *yields, ""]]

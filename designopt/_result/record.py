@@ -62,6 +62,7 @@ class Record:
     fixed: dict[str, Any]
     catalog_inputs: list[str]
     catalog_extras: list[str]
+    """The likeliest part number comes first."""
     limits: dict[str, LimitRecord]
     tolerances: dict[str, str]
     units: dict[str, str]

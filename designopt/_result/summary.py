@@ -40,7 +40,7 @@ def _front(result: StoredResult, most_rows: int, width: int | None) -> list[str]
     """Reads a column at a time, as a front can have millions of rows."""
     record, front, size = result.record, result.front_part, result.front_part.rows
     rows = _evenly(front.read(record.deciding), record, most_rows)
-    names = [TRIAL, CATALOG_ROW, *record.catalog_extras, *record.varied, *record.deciding]
+    names = [TRIAL, CATALOG_ROW, *record.catalog_extras[:1], *record.varied, *record.deciding]
     shown = {key: column[rows] for name in names for key, column in front.read([name]).items()}
     table, binds = [("Limit", "binds for", "least margin")], {}
     for name, scale in margin_scales(result).items():
@@ -88,11 +88,8 @@ def _infeasible(result: StoredResult, width: int | None) -> list[str]:
 def _table(
     designs: Columns, record: Record, goals: list[str], remarks: Mapping[str, Sequence[str]], width: int | None
 ) -> list[str]:
-    labels = [name for name in record.catalog_extras if not is_numeric(designs[name])]
-    # The text column with most distinct values is the likeliest part number.
-    part = (
-        [CATALOG_ROW, *sorted(labels, key=lambda name: -len(set(designs[name])))[:1]] if record.catalog_inputs else []
-    )
+    labels = [name for name in record.catalog_extras[:1] if not is_numeric(designs[name])]
+    part = [CATALOG_ROW, *labels] if record.catalog_inputs else []
     names = [name for name in dict.fromkeys([TRIAL, *part, *record.varied, *goals]) if name in designs]
     columns = [[name, record.unit(name), *map(format_value, designs[name].tolist())] for name in names]
     columns += [[title, "", *texts] for title, texts in remarks.items() if any(texts)]

@@ -9,6 +9,7 @@ from designopt._result.record import LimitRecord, Record, VariableRecord
 from designopt._study.identity import captured, identity
 from designopt._study.study import Study
 from designopt._study.variables import Continuous, Listed, Variable
+from designopt._types import Columns
 from designopt._version import __version__
 
 _PACKAGES = ("numpy", "scipy", "optuna", "numba", "moocore", "pyarrow", "joblib")
@@ -29,7 +30,7 @@ def describe_run(study: Study) -> Record:
         variables={variable.name: _variable(variable) for variable in study.variables},
         fixed=dict(study.fixed),
         catalog_inputs=list(study.catalog.inputs) if study.catalog else [],
-        catalog_extras=list(study.catalog.extras) if study.catalog else [],
+        catalog_extras=_label_first(study.catalog.extras) if study.catalog else [],
         limits={
             limit.name: LimitRecord(limit.description, dict(limit.parameters), limit.constraint.costly)
             for limit in study.limits
@@ -42,6 +43,13 @@ def describe_run(study: Study) -> Record:
         captured=captured(study),
         budget=study.settings.evaluations,
     )
+
+
+def _label_first(extras: Columns) -> list[str]:
+    """The text column with most distinct values is the likeliest part number."""
+    labels = [name for name, column in extras.items() if not is_numeric(column)]
+    label = max(labels, key=lambda name: len(set(extras[name])), default=None)
+    return sorted(extras, key=lambda name: name != label)
 
 
 def _variable(variable: Variable) -> VariableRecord:

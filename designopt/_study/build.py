@@ -78,6 +78,7 @@ class _Builder:
                 names.number(name)
         limits = self._limits(names)
         _check_corners(study)
+        study = replace(study, notes=(*study.notes, *_exact_inputs(study)))
         text = tomli_w.dumps({key: table for key, table in self.document.items() if table})
         return replace(
             study, text=text, limits=limits, references=tuple(self.loader.references), callables=tuple(self.callables)
@@ -151,6 +152,16 @@ class _Builder:
             with at("[search] timeout"):
                 timeout = float(read_value(typed(table.timeout, "s"), Quantity("s", above=0, below=1e9)))
         return Settings(table.driver, table.evaluations, table.seed, table.jobs, table.robust, timeout)
+
+
+def _exact_inputs(study: Study) -> list[str]:
+    """Notes on inputs that the model would otherwise compute, and that therefore escape the other tolerances."""
+    toleranced = {tolerance.name for tolerance in study.tolerances}
+    return [
+        f"{name} is given, not computed, so no other tolerance changes it. Give it a tolerance of its own."
+        for name in study.inputs
+        if toleranced and name not in toleranced and study.model.built_in and name in study.model.outputs
+    ]
 
 
 def _check_corners(study: Study) -> None:

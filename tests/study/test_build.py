@@ -99,3 +99,11 @@ def test_too_many_corners_are_refused_with_the_way_out():
 def test_too_many_variables_are_refused():
     with pytest.raises(designopt.InputError, match="limit is 200"):
         designopt.run(toy_study(variables={f"x{index}": {"min": 0, "max": 1} for index in range(201)}))
+
+
+def test_a_makers_rate_without_a_tolerance_is_pointed_out():
+    def notes(**tolerances):
+        return build_study(open_source("hammer-production"), Overrides({"spring_rate": 4}, tolerances=tolerances)).notes
+
+    assert "spring_rate is given" in notes()[0]
+    assert notes(spring_rate="5 %") == ()
