@@ -9,7 +9,7 @@ from designopt._search.drivers.parents import Parents
 from designopt._types import Array, Indices, Mask
 
 _LEAST_SHARE = 0.04
-_MEMORY = 0.7
+_MEMORY = 0.5
 _OVERSHOOT = 1.5
 
 

@@ -14,7 +14,7 @@ from designopt._search.scores import Scores
 from designopt._types import Array, Indices
 
 _MOST_ANCHORS = 12
-_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.5
+_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.25
 _MEMORY = 0.7
 _GAINS = np.array([8e-4, 5e-3, 3e-2])
 

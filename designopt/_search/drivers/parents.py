@@ -6,7 +6,7 @@ from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.genes import Genes
 from designopt._types import Array, Indices
 
-_LANDMARK_CHANCE = 0.85
+_LANDMARK_CHANCE = 0.95
 _FEWEST_LANDMARKS = 15
 
 
