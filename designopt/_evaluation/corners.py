@@ -1,7 +1,10 @@
 """Designs moved within their tolerances."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from designopt._columns import length, take
 from designopt._study.study import Study
 from designopt._types import Array, Columns
 
@@ -12,15 +15,17 @@ def all_corners(study: Study) -> tuple[int, ...]:
     return tuple(corner for low in range(count // 2) for corner in (low, count - 1 - low))
 
 
-def corner_shifts(study: Study, corner: int) -> Array:
-    """Bit i of `corner` puts the study's i-th tolerance at its upper end."""
-    return np.array([1.0 if corner >> bit & 1 else -1.0 for bit in range(len(study.tolerances))])
+def at_corners(study: Study, designs: Columns, corners: Sequence[int]) -> Columns:
+    """All designs at the first corner, then all at the next. Bit i of a corner puts tolerance i at its upper end."""
+    count = length(designs)
+    bits = np.repeat(corners, count)[:, None] >> np.arange(len(study.tolerances)) & 1
+    return shifted(study, take(designs, np.tile(np.arange(count), len(corners))), 2.0 * bits - 1.0)
 
 
 def shifted(study: Study, designs: Columns, shifts: Array) -> Columns:
     """`shifts` run from -1 to 1, one for each tolerance along the last axis. Clipped to what an input can be."""
     moved = dict(designs)
-    count = len(next(iter(designs.values())))
+    count = length(designs)
     for index, tolerance in enumerate(study.tolerances):
         name = tolerance.name
         nominal = designs[name] if name in designs else np.full(count, study.fixed[name])

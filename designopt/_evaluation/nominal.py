@@ -39,7 +39,7 @@ class Pass:
             if limit.constraint.costly and len(rows):
                 with np.errstate(all="ignore"):
                     self.margins[limit.name][rows] = self._margin(limit, take(self.columns, rows))
-                self._apply(limit, np.isin(np.arange(self.count), rows))
+                self._apply(limit, np.bincount(rows, minlength=self.count) > 0)
 
     def evaluation(self) -> Evaluation:
         margins = {margin_column(name): margin for name, margin in self.margins.items()}

@@ -8,9 +8,9 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from designopt._columns import length, row, take
+from designopt._columns import length, row
 from designopt._errors import InputError
-from designopt._evaluation.corners import all_corners, corner_shifts, shifted
+from designopt._evaluation.corners import all_corners, at_corners
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._files import check_output_path, writing
@@ -65,9 +65,9 @@ def _sections(choice: Choice) -> list[tuple[str, list[_Row]]]:
     record, values = choice.result.record, choice.values
     describe = choice.study.model.datasheet or (lambda values: _plain_sections(choice, values))
     own = describe(values)
-    at_corners = [_by_label(describe(corner)) for corner in _corner_values(choice)]
+    corners = [_by_label(describe(corner)) for corner in _corner_values(choice)]
     sections = [
-        (section.title, [_row(choice, section, entry, at_corners) for entry in section.entries]) for section in own
+        (section.title, [_row(choice, section, entry, corners) for entry in section.entries]) for section in own
     ]
     if CATALOG_ROW in values:
         names = [*record.catalog_extras[:_MOST_EXTRAS], CATALOG_ROW]
@@ -110,8 +110,7 @@ def _corner_values(choice: Choice) -> list[Values]:
     study = choice.study
     if study is None or choice.worst is None:
         return []
-    shifts = np.array([corner_shifts(study, corner) for corner in all_corners(study)])
-    designs = shifted(study, take(choice.design, np.zeros(len(shifts), np.intp)), shifts)
+    designs = at_corners(study, choice.design, all_corners(study))
     with Runner(study) as runner:
         columns = evaluate_given(runner, designs, at_corners=False).columns
     return [row(columns, index) for index in range(length(columns))]
@@ -121,7 +120,7 @@ def _by_label(sections: Sequence[Section]) -> dict[tuple[str, str], object]:
     return {(section.title, entry.label): entry.value for section in sections for entry in section.entries}
 
 
-def _row(choice: Choice, section: Section, entry: Entry, at_corners: list[dict[tuple[str, str], object]]) -> _Row:
+def _row(choice: Choice, section: Section, entry: Entry, corners: list[dict[tuple[str, str], object]]) -> _Row:
     assert choice.study
     is_input = entry.input in choice.study.inputs
     value = format_value(entry.value, entry.unit, 6 if is_input else 4)
@@ -129,9 +128,7 @@ def _row(choice: Choice, section: Section, entry: Entry, at_corners: list[dict[t
         return _Row(entry.label, value, choice.tolerances[entry.input])
     if not isinstance(entry.value, float) or is_missing(entry.value):
         return _Row(entry.label, value)
-    others = np.array(
-        [entry.value, *(corner.get((section.title, entry.label), np.nan) for corner in at_corners)], float
-    )
+    others = np.array([entry.value, *(corner.get((section.title, entry.label), np.nan) for corner in corners)], float)
     if np.isnan(others).any():
         return _Row(entry.label, value, "none at some corners")
     low, high = format_value(float(others.min()), digits=4), format_value(float(others.max()), digits=4)

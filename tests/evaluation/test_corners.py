@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import designopt
+from designopt._evaluation import worst_case
 from designopt._evaluation.corners import shifted
 from designopt._study.build import build_study
 from designopt._study.source import open_source
@@ -90,3 +91,12 @@ def test_a_corner_is_clipped_to_what_an_input_can_be_and_not_to_the_bounds():
 def test_a_corner_that_lies_exactly_on_a_limit_holds():
     study = toy_study(constraints={"x": {"min": 0.1, "max": 0.3}}, tolerances={"x": 0.1}, search={"robust": True})
     assert designopt.evaluate(study, {"x": 0.2, "y": 0}).margin_x.tolist() == [0]
+
+
+def test_stacking_corners_changes_nothing(monkeypatch):
+    stacked = designopt.run("hammer-production", evaluations=1500, jobs=1).trials
+    monkeypatch.setattr(worst_case, "_MOST_STACKED_ROWS", 1)
+    pd.testing.assert_frame_equal(
+        designopt.run("hammer-production", evaluations=1500).trials, stacked, check_exact=True
+    )
+    assert stacked.failed_corner.nunique() > 5
