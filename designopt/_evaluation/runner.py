@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
+import numpy as np
+
 from designopt._columns import length, take
 from designopt._errors import InputError, ModelError
 from designopt._evaluation.calling import changing_kind
@@ -21,6 +23,7 @@ from designopt._types import Columns
 _MOST_ROWS = 400_000
 """Per chunk, corners included."""
 _CHUNK_SECONDS = 1.0
+_MOST_CHUNKS_A_JOB = 4
 _TIMED_ROWS = 100
 _ONE_AT_A_TIME_CHUNK_SECONDS = 0.02
 _WORTH_THREADS_SECONDS = 0.004
@@ -76,7 +79,7 @@ class Runner:
             yield from self._spread(take(designs, slice(start, stop)), replace(request, first=True))
             start = stop
         # A built-in model is timed on two small pieces of a large first batch; the first may have to load it.
-        while self._calls < 2 and count - start > 20 * _TIMED_ROWS and self.jobs > 1:
+        while self._calls < 2 and count - start > 50 * _TIMED_ROWS and self.jobs > 1:
             yield from self._spread(take(designs, slice(start, start + _TIMED_ROWS)), request)
             start += _TIMED_ROWS
         if start < count:
@@ -86,10 +89,12 @@ class Runner:
     def _spread(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
         count = length(designs)
         pool = self._pool(count)
-        # Two chunks a job even out their unequal costs, unless each call has a price of its own.
-        pieces = (
-            1 if pool is None else pool.width * (2 if count * self.seconds_per_design > 100 * self.fastest_call else 1)
-        )
+        if pool and not self.study.has_user_code:
+            yield from self._deal(designs, request, pool)
+            return
+        # Several chunks a job even out their unequal costs, as far as the price of a call allows.
+        affordable = int(count * self.seconds_per_design / (50 * self.fastest_call))
+        pieces = pool.width * max(1, min(affordable, _MOST_CHUNKS_A_JOB)) if pool else 1
 
         def tasks() -> Iterator[Task]:
             start = 0
@@ -101,6 +106,19 @@ class Runner:
         for evaluation in pool.map(tasks()) if pool else (task() for task in tasks()):
             self._learn(evaluation)
             yield evaluation
+
+    def _deal(self, designs: Columns, request: Request, pool: Threads | Cluster) -> Iterator[Evaluation]:
+        """One chunk a job, dealt like shuffled cards, so that the jobs end together."""
+        size = pool.width * self._chunk_size(request)
+        for start in range(0, length(designs), size):
+            rows = start + np.random.default_rng(0).permutation(min(size, length(designs) - start))
+            hands = np.array_split(rows, min(pool.width, len(rows)))
+            evaluations = list(pool.map(self._task(take(designs, hand), request) for hand in hands))
+            for evaluation in evaluations:
+                self._learn(evaluation)
+            whole = Evaluation.join(evaluations)
+            whole.columns = take(whole.columns, np.argsort(rows))
+            yield whole
 
     def _pool(self, count: int) -> Threads | Cluster | None:
         expected = count * self.seconds_per_design

@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -57,7 +58,9 @@ class Replay:
 class Journal:
     """Costly trials are written at once, cheap ones about twice a second."""
 
-    def __init__(self, writer: FolderWriter, record: Record) -> None:
+    def __init__(self, writer: FolderWriter, record: Record, *, has_spare_core: bool) -> None:
+        self._has_spare_core = has_spare_core
+        self._writing: Future[None] | None = None
         self.writer = writer
         self.record = record
         self.count = sum(part.rows for part in writer.parts)
@@ -81,6 +84,8 @@ class Journal:
         return trials
 
     def batches_before(self, trial: int) -> Iterator[Columns]:
+        if self._writing:
+            self._writing.result()
         for batch in itertools.chain((part.read() for part in self.writer.parts), self._waiting) if trial else ():
             if batch[TRIAL][0] >= trial:
                 return
@@ -91,16 +96,28 @@ class Journal:
         patience = 1 + len(self.writer.parts) / 500
         is_old = time.monotonic() - self._written_at > _PART_SECONDS * patience
         is_costly = self._waiting and self._seconds / sum(map(length, self._waiting)) > _COSTLY_SECONDS * patience
-        if is_old or is_costly or self._cells > _PART_CELLS:
-            self.write(durable=bool(is_costly))
+        if is_costly:
+            self.write(durable=True)
+        elif is_old or self._cells > _PART_CELLS:
+            self.write(behind=self._has_spare_core)
 
-    def write(self, *, durable: bool = False) -> None:
-        if self._waiting:
-            trials = join(self._waiting)
-            fixed = {name: repeated(value, length(trials)) for name, value in self.record.fixed.items()}
-            varied = {name: trials[name] for name in [TRIAL, *self.record.varied]}
-            self.writer.append(varied | fixed | trials, self.record, durable=durable)
+    def write(self, *, durable: bool = False, behind: bool = False) -> None:
+        """With `behind` the search goes on meanwhile. Once such a write has failed, every later one raises its error."""
+        if self._writing:
+            self._writing.result()
+        if self._waiting and behind:
+            thread = ThreadPoolExecutor(1)
+            self._writing = thread.submit(self._append, self._waiting, self.record, durable)
+            thread.shutdown(wait=False)
+        elif self._waiting:
+            self._append(self._waiting, self.record, durable)
         self._waiting, self._cells, self._seconds, self._written_at = [], 0, 0.0, time.monotonic()
+
+    def _append(self, pieces: list[Columns], record: Record, durable: bool) -> None:
+        trials = join(pieces)
+        fixed = {name: repeated(value, length(trials)) for name, value in record.fixed.items()}
+        varied = {name: trials[name] for name in [TRIAL, *record.varied]}
+        self.writer.append(varied | fixed | trials, record, durable=durable)
 
     def _note_margins(self, evaluation: Evaluation) -> None:
         for name, unit in evaluation.margin_units.items():

@@ -32,7 +32,7 @@ from designopt._study.study import Study
 from designopt._study.variables import Listed
 from designopt._types import Array, Columns
 
-_SLOW_SECONDS = 0.15
+_SLOW_SECONDS = 0.03
 _PROBES = 2
 
 
@@ -81,7 +81,7 @@ class _Session:
         self.watch = watch
         if writer.parts:
             record = replace(writer.parts[-1].record, study=record.study, budget=record.budget, name=record.name)
-        self.journal = Journal(writer, record)
+        self.journal = Journal(writer, record, has_spare_core=runner.jobs > 1)
         self.stored = self.journal.count
         self.budget = record.budget
         self.keys = [*([CATALOG_ROW] if self.study.catalog else []), *record.variables]

@@ -56,7 +56,7 @@ class _Evolution:
     def generation(self) -> None:
         problem, archive = self.problem, self.archive
         # Early on, generations count; later, the cost of a call and the work for parallel jobs.
-        wanted = max(64, 4 * problem.used**0.5, problem.used / 40)
+        wanted = max(64, 4 * problem.used**0.5, (problem.used - 15_000) / 12)
         count = min(int(wanted / max(self.freshness, _LEAST_FRESHNESS)), largest_batch(self.coding.count))
         islands = round(self.exploring_share() * count / self.islands.size)
         explorers = self.islands.propose(islands) if islands else self.descent.steps[:0]
