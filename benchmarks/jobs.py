@@ -7,7 +7,7 @@ from pathlib import Path
 
 import designopt
 
-REPEATS = 5
+REPEATS = 3
 SLOW_MODEL = """
 import time
 import designopt
@@ -38,7 +38,14 @@ def main():
             "objectives": {"f": "min", "g": "min"},
         }
         cases = [
-            ("preloaded hammer", "hammer", 200_000, 1.7),
+            (
+                "preloaded hammer, `sobol`",
+                designopt.read_study("hammer") | {"search": {"driver": "sobol"}},
+                200_000,
+                1.7,
+            ),
+            ("preloaded hammer, `auto`", "hammer", 200_000, 1.7),
+            ("preloaded hammer, `auto`", "hammer", 1_000_000, 1.7),
             ("50 ms of computing a design", slow, 200, 1.7),
             ("cheap model in a file", "own-model", 200_000, 1.0),
             ("leaf-spring grid", "leaf-spring", None, 1.0),
@@ -46,7 +53,8 @@ def main():
         print("| Study | Designs | One job, s | Two jobs, s | Ratio | Range | Target |\n|---|---|---|---|---|---|---|")
         for name, study, evaluations, target in cases:
             seconds(study, evaluations and evaluations // 10, 2)
-            pairs = [[seconds(study, evaluations, jobs) for jobs in (1, 2)] for _ in range(REPEATS)]
+            repeats = REPEATS if target > 1 else 5 * REPEATS
+            pairs = [[seconds(study, evaluations, jobs) for jobs in (1, 2)] for _ in range(repeats)]
             one, two = map(statistics.median, zip(*pairs, strict=True))
             ratios = [first / second for first, second in pairs]
             ratio = statistics.median(ratios)

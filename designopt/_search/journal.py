@@ -102,7 +102,7 @@ class Journal:
             self.write(behind=self._has_spare_core)
 
     def write(self, *, durable: bool = False, behind: bool = False) -> None:
-        """With `behind` the search goes on meanwhile. Once such a write has failed, every later one raises its error."""
+        """With `behind` the search goes on meanwhile. If such a write fails, every later one raises its error."""
         if self._writing:
             self._writing.result()
         if self._waiting and behind:

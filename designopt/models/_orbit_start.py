@@ -24,10 +24,14 @@ from designopt.models._orbit_linear import TURN, largest_eigenvalue
 from designopt.models._orbit_turn import shoot, step_budget, strike_map
 
 _TURNS = 200
-_SETTLED = 1e-3
+_SETTLED = 1e-5
 """A strike this near the orbit's, in radians and in relative speed, has settled."""
+_NEAR = 1e-3
 CAPTURE = 0.05
 """Within this distance the linearised map may be trusted, once it has predicted a strike."""
+_BRIEF = 25
+"""In this many turns, round-off does not grow enough to change how a start ends."""
+_NUDGE, _SCREENING_TWINS, _TWINS, _LONGEST_LUCK = 1e-8, 2, 16, 80
 _REPEATED = 1e-6
 _RESTING_SPEED = 1e-5
 _LOCKING_SPEED = 1e-3
@@ -113,20 +117,20 @@ def _begin(rig: Rig, time: float, sine: float, cosine: float) -> tuple[float, St
 
 
 @helper
-def _settle(rig: Rig, target: Target, start: float, sine: float, cosine: float) -> tuple[float, float]:
-    """The turns that one start takes to settle, or infinity and a measure of how far from the orbit it ends."""
+def _settle(rig: Rig, target: Target, start: float, sine: float, cosine: float) -> tuple[float, float, int]:
+    """The turns that one start takes to settle, or infinity, how far from the orbit it ends, and its last turn afar."""
     time, state = _begin(rig, start, sine, cosine)
     rested = sine < -rig.gap
     last_strike, offset, distance = -math.inf, (math.inf, math.inf), math.inf
-    turn, kept = 1, (math.inf, math.inf)
+    turn, wandered, kept = 1, 0, (math.inf, math.inf)
     lowest, lowest_before = math.inf, math.inf
     for _ in range(_TURNS * step_budget(rig) // 4):
         turn_end = start + turn * TURN
         if time == math.inf:
-            return math.inf, rig.gap + rig.preload_force - rig.crank_force  # Locked for ever, above the tool.
+            return math.inf, rig.gap + rig.preload_force - rig.crank_force, turn  # Locked for ever, above the tool.
         if time >= turn_end:
             repeats = time == turn_end and abs(state.deflection - kept[0]) + abs(state.rate - kept[1]) < _REPEATED
-            if turn == _TURNS or (repeats and distance > _SETTLED):
+            if turn == _TURNS or (repeats and distance > _NEAR):
                 break
             # Comparing with a state that is renewed ever more rarely finds any short cycle that the ram falls into.
             if time == turn_end and (turn & (turn - 1) == 0 or turn % 16 == 0):
@@ -144,10 +148,10 @@ def _settle(rig: Rig, target: Target, start: float, sine: float, cosine: float) 
             if abs(time - last_strike - TURN) < 1:
                 turns, to_go = (time - start) / TURN, _turns_to_go(target, before, offset)
                 if turns + 2 * to_go <= _TURNS:
-                    return turns + to_go, 0.0
+                    return turns + to_go, 0.0, wandered
             else:
                 distance += 1
-            last_strike = time
+            last_strike, wandered = time, turn if distance > CAPTURE else wandered
             state = at_tool(rig, state.sine, state.cosine, rig.restitution * speed)
             if rig.restitution * speed < _RESTING_SPEED and state.deflection > 0:
                 if rested:
@@ -167,8 +171,8 @@ def _settle(rig: Rig, target: Target, start: float, sine: float, cosine: float) 
         time = turn_end if step == turn_end - time else time + step
 
     if time - last_strike > 1.5 * TURN:
-        return math.inf, 1 + min(lowest, lowest_before)
-    return (float(_TURNS), 0.0) if distance < _SETTLED and turn == _TURNS else (math.inf, distance)
+        return math.inf, 1 + min(lowest, lowest_before), turn
+    return _TURNS if distance < _SETTLED and turn == _TURNS else math.inf, distance, wandered
 
 
 @kernel
@@ -196,7 +200,16 @@ def starting_margins(
         margins[i] = 1.0
         for settled in range(len(_STARTS)):
             time, sine, cosine = _STARTS[settled]
-            turns, distance = _settle(rig, target, time, sine, cosine)
+            turns, distance, wandered = _settle(rig, target, time, sine, cosine)
+            # A start that wanders chaotically settles by luck, and a search would collect the lucky ones.
+            is_chaotic = False
+            for twin in range(1, _TWINS + 1):
+                if wandered < _BRIEF or turns > _TURNS or (twin > _SCREENING_TWINS and not is_chaotic):
+                    break
+                nudged = make_rig(ratio[i] * (1 + twin * _NUDGE), decay[i], preload[i], gap[i], restitution[i])
+                other, distance, strayed = _settle(nudged, target, time, sine, cosine)
+                is_chaotic = is_chaotic or strayed != wandered
+                turns = math.inf if is_chaotic and max(strayed, wandered) > _LONGEST_LUCK else max(turns, other)
             if turns > _TURNS:
                 nearness = 1 / (1 + max(distance, _SETTLED))
                 margins[i] = (settled + nearness) / len(_STARTS) - 1

@@ -140,8 +140,9 @@ def self_starting(
     """Whether the ram settles on its operating orbit within 200 turns, from each of four starts.
 
     It starts at rest at x = max(y, −e), and the crank jumps to full speed at 0°, 90°, 180° or 270°. It has settled
-    when its strikes stay within 0.001 of the orbit's, in relative speed and in radians of crank angle. With a wide gap
-    an orbit often exists that a start never reaches (§2.4).
+    when its strikes stay within 1e-5 of the orbit's, in relative speed and in radians of crank angle. A start that
+    wanders chaotically must come near within 80 turns, and so must 16 all but equal hammers. With a wide gap an orbit
+    often exists that a start never reaches (§2.4).
 
     >>> print(self_starting(0.444, 0.02, 125.6, 13728.4, 0.018, 0.2))
     True
@@ -174,7 +175,7 @@ def starting_margin(
     >>> design = 0.444, 0.02, 125.6, 13728.4, 0.018, 0.2
     >>> orbit = operating_orbit(*design)
     >>> print(f"{starting_margin(*design, orbit.impact_speed, orbit.strike_phase, orbit.strike_clearance):.2f}")
-    0.98
+    0.97
     """
     from designopt.models._orbit_start import CAPTURE, starting_margins
 

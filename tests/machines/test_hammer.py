@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import designopt
 from designopt._errors import InputError
 from designopt._modeling.registry import built_in_model
 from tests.support.hammer_integration import Design, from_rest
@@ -95,16 +96,9 @@ def test_lift_off_asks_for_the_press_force():
 
 
 def test_the_study_has_the_stated_front():
-    rng = np.random.default_rng(0)
-    names, low, high = ["spring_rate", "gap", "preload"], np.array([2, 0, 0]), np.array([20, 40, 30])
-    points, front = rng.uniform(low, high, (20_000, 3)), pd.DataFrame()
-    for spread in np.geomspace(0.05, 0.0002, 9):
-        front = pd.concat([front, feasible_designs(**dict(zip(names, points.T, strict=True)))])
-        scores = np.column_stack([-front["impact_energy"], front["lift_force"]])
-        front = front[moocore.is_nondominated(scores)]
-        parents = rng.choice(front[names].to_numpy(), 8000)
-        parents[:1000] = front[names].iloc[front["impact_energy"].argmax()]
-        points = np.clip(parents + spread * (high - low) * rng.normal(size=parents.shape), low, high)
+    names, front = ["spring_rate", "gap", "preload"], designopt.run("hammer").front
+    scores = np.column_stack([-front["impact_energy"], front["lift_force"]])
+    assert np.isfinite(front.select_dtypes("number")).all(axis=None)
     assert moocore.hypervolume(scores, ref=[-5, 294.1995]) == pytest.approx(721.7, rel=2e-3)
     best = front.iloc[front["impact_energy"].argmax()]
     assert best["impact_energy"] == pytest.approx(13.76, abs=0.01)

@@ -1,13 +1,11 @@
 """The operating orbit against an independent integration, Gradewald's values and limits that are known exactly."""
 
 import dataclasses
-import doctest
 import math
 
 import numpy as np
 import pytest
 
-from designopt.models import hammer as physics
 from designopt.models._orbit_search import find_orbits
 from designopt.models.hammer import impact_energy, operating_orbit, resonance_speed, self_starting
 from docs.validation.hammer_cases import KP, KP_CM, hammer_a, rig_b
@@ -41,11 +39,6 @@ def batch(count, seed):
     rng = np.random.default_rng(seed)
     designs = [random_hammer(rng) for _ in range(count)]
     return {name: np.array([design[name] for design in designs]) for name in designs[0]}
-
-
-def test_the_examples_in_the_docstrings():
-    failed, attempted = doctest.testmod(physics)
-    assert (failed, attempted > 0) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 from designopt.models._orbit_search import Found, find_orbits
 from designopt.models._orbit_start import CAPTURE, starting_margins
 from designopt.models.hammer import operating_orbit, self_starting, starting_margin
+from designopt.models.hammer_motion import simulate_motion
 from tests.support.hammer_designs import hammer
 from tests.support.hammer_integration import Design, from_rest
 
@@ -55,3 +56,20 @@ def test_an_orbit_that_attracts_too_slowly_does_not_count():
 
 def test_without_an_orbit_the_margin_is_the_lowest():
     assert margin(hammer(np.array([1.6, np.nan]))).tolist() == [-1, -1]
+
+
+def test_a_start_that_settles_only_by_luck_does_not_count():
+    """Here starts wander chaotically. What is accepted must not hinge on the tenth digit."""
+    rng = np.random.default_rng(0)
+    rates, gaps = rng.uniform(2600, 2900, 6000), rng.uniform(0.017, 0.021, 6000)
+    accepted = self_starting(0.444, 0.02, 40 * np.pi, rates, gaps, 0.2, preload=0.03, decay_rate=3)
+    rates, gaps = rates[accepted] * (1 + 1e-10), gaps[accepted]
+    orbit = operating_orbit(0.444, 0.02, 40 * np.pi, rates, gaps, 0.2, preload=0.03, decay_rate=3)
+    strike = orbit.impact_speed, orbit.strike_phase, orbit.strike_clearance
+    margins = starting_margin(0.444, 0.02, 40 * np.pi, rates, gaps, 0.2, *strike, preload=0.03, decay_rate=3)
+    assert 500 < len(rates) < 5900
+    for at in np.argsort(margins)[:25]:
+        design = {"ram_mass": 0.444, "crank_radius": 0.02, "crank_speed": 40 * np.pi, "restitution": 0.2}
+        design |= {"spring_rate": rates[at], "gap": gaps[at], "preload": 0.03, "decay_rate": 3}
+        speeds = [simulate_motion(**design, phase=quarter * np.pi / 2).strikes.speed[-1] for quarter in range(4)]
+        assert speeds == pytest.approx([orbit.impact_speed[at]] * 4, rel=1e-4)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import designopt
-from designopt._dominance import hypervolume
 from designopt._evaluation import runner
 from designopt._result.stored import open_result
 from designopt._search import session
@@ -22,14 +21,6 @@ def test_the_leaf_spring_study_has_the_known_front(leaf_result):
     assert better.trial in front.trial.values
     assert better.peak_acceleration > built.peak_acceleration
     assert better.stress_amplitude < built.stress_amplitude
-
-
-def test_the_hammer_study_reaches_the_reference_front():
-    front = designopt.run("hammer", evaluations=20_000).front
-    volume = hypervolume(np.column_stack([-front.impact_energy, front.lift_force]), np.array([-5, 294.1995]))
-    assert volume > 0.99 * 721.7
-    assert front.impact_energy.max() == pytest.approx(13.76, abs=0.02)
-    assert np.isfinite(front.select_dtypes("number")).all(axis=None)
 
 
 @pytest.mark.parametrize("driver", ["auto", "sobol", "scipy", "optuna"])
