@@ -3,7 +3,7 @@
 import functools
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Any, TypeAlias
@@ -25,16 +25,15 @@ class Threads:
         self.width = width
         self._backend: Any = None
 
-    def map(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
-        if self._backend is None:
-            from joblib.parallel import ThreadingBackend
+    def together(self, tasks: Sequence[Task]) -> list[Evaluation]:
+        """For short tasks, one a job. This thread takes the first, since waking another takes time."""
+        others = [self._submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(future.result() for future in others)]
 
-            self._backend = ThreadingBackend(nesting_level=0)
-            self._backend.configure(n_jobs=self.width)
+    def map(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
         running: deque[Future[Evaluation]] = deque()
         for task in tasks:
-            running.append(Future())
-            self._backend.submit(functools.partial(_fulfil, running[-1], task))
+            running.append(self._submit(task))
             while running and (running[0].done() or len(running) > 2 * self.width):
                 yield running.popleft().result()
         while running:
@@ -43,6 +42,16 @@ class Threads:
     def close(self) -> None:
         if self._backend is not None:
             self._backend.terminate()
+
+    def _submit(self, task: Task) -> Future[Evaluation]:
+        if self._backend is None:
+            from joblib.parallel import ThreadingBackend
+
+            self._backend = ThreadingBackend(nesting_level=0)
+            self._backend.configure(n_jobs=self.width)
+        future: Future[Evaluation] = Future()
+        self._backend.submit(functools.partial(_fulfil, future, task))
+        return future
 
 
 class Cluster:

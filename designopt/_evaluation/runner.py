@@ -89,7 +89,7 @@ class Runner:
     def _spread(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
         count = length(designs)
         pool = self._pool(count)
-        if pool and not self.study.has_user_code:
+        if isinstance(pool, Threads) and not self._sandboxed:
             yield from self._deal(designs, request, pool)
             return
         # Several chunks a job even out their unequal costs, as far as the price of a call allows.
@@ -107,13 +107,13 @@ class Runner:
             self._learn(evaluation)
             yield evaluation
 
-    def _deal(self, designs: Columns, request: Request, pool: Threads | Cluster) -> Iterator[Evaluation]:
+    def _deal(self, designs: Columns, request: Request, pool: Threads) -> Iterator[Evaluation]:
         """One chunk a job, dealt like shuffled cards, so that the jobs end together."""
         size = pool.width * self._chunk_size(request)
         for start in range(0, length(designs), size):
             rows = start + np.random.default_rng(0).permutation(min(size, length(designs) - start))
             hands = np.array_split(rows, min(pool.width, len(rows)))
-            evaluations = list(pool.map(self._task(take(designs, hand), request) for hand in hands))
+            evaluations = pool.together([self._task(take(designs, hand), request) for hand in hands])
             for evaluation in evaluations:
                 self._learn(evaluation)
             whole = Evaluation.join(evaluations)

@@ -21,8 +21,8 @@ class BudgetSpent(Exception):
 class Problem:
     """Stands between a driver and `score`, which gets only non-empty batches of distinct, new lattice points.
 
-    `known` designs were evaluated earlier and count against the budget. `slow` says that a design takes about a second
-    or more.
+    `known` designs were evaluated earlier and count against the budget. `slow` says that a design takes longer than
+    choosing it with care.
     """
 
     def __init__(
