@@ -17,7 +17,7 @@ from designopt._search.scores import Scores
 from designopt._types import Array, Columns
 
 _STARTS = 200
-_EVALUATIONS = 10_000
+_LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1_000, 10_000
 _MOST_LIMITS = 12
 
 
@@ -56,7 +56,8 @@ class _Waiver:
     def smallest(self, starts: Columns) -> Relaxation | None:
         study, space = self.encoding.study, self.encoding.space
         known = self._score(self.encoding.points(starts))
-        plan = choose("auto", space, _EVALUATIONS, slow=False)
+        budget = (study.has_user_code and study.settings.evaluations) or _MOST_EVALUATIONS
+        plan = choose("auto", space, min(max(budget, _LEAST_EVALUATIONS), _MOST_EVALUATIONS), slow=False)
         limits = len(study.limits) - 1
         search(
             plan,

@@ -107,9 +107,10 @@ class _Session:
             raise
         self.journal.write()
         self._amend(stop_reason=reason)
-        # A user's budget is not overdrawn for a diagnosis; the stored trials then have to do.
-        is_free = not self.study.has_user_code or not (self.study.settings.evaluations or self.journal.record.slow)
-        return self.writer.finish(self.journal.record, self._diagnose if is_free else None)
+        # Slow code is not called again for a diagnosis; the stored trials then have to do.
+        record = self.journal.record
+        is_slow = self.study.has_user_code and (record.slow or record.seconds_per_design > _SLOW_SECONDS)
+        return self.writer.finish(record, None if is_slow else self._diagnose)
 
     def _diagnose(self, result: StoredResult) -> Record:
         return replace(result.record, relaxations=find_relaxations(self.encoding, self.runner, result))

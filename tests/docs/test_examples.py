@@ -20,7 +20,7 @@ def has_examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_work(page, cli):
     names = {}
     for kind, text in BLOCK.findall(page.read_text("utf-8")):

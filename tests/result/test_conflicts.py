@@ -4,6 +4,7 @@ import pytest
 import designopt
 from designopt._result.conflicts import conflicts, relaxations
 from designopt._result.stored import open_result
+from designopt._search import session
 from designopt._study.source import built_in_studies
 from tests.support.toy import toy_study
 
@@ -15,17 +16,27 @@ def cornered(x, y):
 CONSTRAINTS = {"f": {"min": 0.6}, "g": {"min": 0.7}, "total": {"max": 1.1}, "spare": {"max": 5}}
 
 
-@pytest.mark.parametrize(("budget", "accuracy"), [(None, 1e-4), (3000, 0.1)])
-def test_the_conflict_and_each_smallest_relaxation_are_found(tmp_path, budget, accuracy):
+@pytest.mark.parametrize("budget", [None, 600])
+def test_the_conflict_and_each_smallest_relaxation_are_found(tmp_path, budget):
     result = designopt.run(toy_study(cornered, constraints=CONSTRAINTS), tmp_path, evaluations=budget)
     stored = open_result(tmp_path)
     assert result.front.empty
     assert conflicts(stored) == [("f", "g", "total")]
     amounts = {found.limit: found.amount for found in relaxations(stored)}
-    assert amounts == pytest.approx({"f": 0.2, "g": 0.2, "total": 0.2}, abs=accuracy)
+    assert amounts == pytest.approx({"f": 0.2, "g": 0.2, "total": 0.2}, abs=1e-4)
     assert min(amounts.values()) >= 0.2 - 1e-12
     with pytest.raises(designopt.NoFeasibleDesign):
         result.pick()
+
+
+def test_for_a_slow_model_the_relaxations_come_from_the_trials(tmp_path, monkeypatch):
+    monkeypatch.setattr(session, "_SLOW_SECONDS", 0)
+    steps = {"min": 0, "max": 1, "step": 0.1}
+    study = toy_study(cornered, constraints=CONSTRAINTS, variables={"x": steps, "y": steps})
+    designopt.run(study, tmp_path)
+    stored = open_result(tmp_path)
+    assert stored.record.relaxations is None
+    assert [found.amount for found in relaxations(stored)] == pytest.approx([0.2, 0.2, 0.2])
 
 
 def test_no_feasible_design_exits_3_keeps_the_trials_and_shows_the_way_out(cli, write, leaf_result):

@@ -109,6 +109,7 @@ def test_a_lost_front_is_rebuilt_from_the_trials(parted, damage):
         pd.testing.assert_frame_equal(designopt.load(folder).front, front)
 
 
+@pytest.mark.filterwarnings("ignore:.*moved to damaged")
 @pytest.mark.parametrize("damage", ["missing", "cut", "flipped"])
 def test_a_lost_part_is_explained_and_the_rest_recovered(parted, damage):
     folder, front, trials = parted
