@@ -140,6 +140,10 @@ class _Session:
                 if index < _PROBES or self.unanswered:
                     problem.evaluate_new(point[None])
         self.probing = False
+        if self.journal.record.slow and self.study.model.built_in:
+            # Both may have been held up by loading our own compiled code.
+            self.runner.evaluate(self.encoding.designs(points[:1]), Request(self.order.corners))
+            self._amend(slow=self.runner.fastest_call > _SLOW_SECONDS)
         self._amend(driver_start=self.journal.next_trial)
 
     def _drive(self, plan: Plan) -> str:

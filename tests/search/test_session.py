@@ -67,6 +67,17 @@ def test_a_slow_model_gets_a_frugal_search(monkeypatch):
     assert len(result.trials) < 1000
 
 
+def test_a_slow_start_does_not_make_a_built_in_model_slow():
+    delays = [0.1, 0.1]
+
+    def heavy(table):
+        time.sleep(delays.pop() if delays else 0)
+        return table.leaf_mass
+
+    result = designopt.run(designopt.read_study("leaf-spring") | {"objectives": {heavy: "min"}})
+    assert open_result(result.folder).record.strategy == "grid"
+
+
 def test_a_study_with_every_input_set_is_one_design():
     front = designopt.run("leaf-spring", set={"leaf_count": 6, "thickness": 6, "free_length": "0.4 m"}).front
     assert front.stiffness.tolist() == pytest.approx([2764.1 * 0.980665], rel=1e-4)
