@@ -1,8 +1,12 @@
 """Values as people read them."""
 
 import math
+import os
 import re
+import shlex
+import subprocess
 from collections.abc import Collection, Sequence
+from pathlib import Path
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -55,3 +59,9 @@ def text_table(rows: Sequence[Sequence[str]], *, left: Collection[int] = (0,), w
         aligned = ([(row[at].ljust if at in left else row[at].rjust)(sizes[at]) for at in block] for row in cells)
         lines += ["", *("  ".join(row).rstrip() for row in aligned)]
     return lines[1:]
+
+
+def quoted(path: Path) -> str:
+    """The path as one word of a command, for this system's shell."""
+    word = os.path.join(os.curdir, path) if str(path).startswith(("-", "~")) else str(path)
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from designopt._cli.options import StudyArgument, quoted
+from designopt._cli.options import StudyArgument
 from designopt._cli.terminal import show_lines, tell
 from designopt._errors import InputError
+from designopt._text import quoted
 
 
 def init(

@@ -1,8 +1,6 @@
 """Arguments and options that several commands share."""
 
-import os
 import re
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, TypeAlias
@@ -52,10 +50,6 @@ def pairs(option: str, entries: Sequence[str] | None, *, several: bool = True) -
         if found.setdefault(name, value) != value:
             raise InputError(f"{option} gives '{name}' twice, as {found[name]} and as {value}. Keep one.")
     return found
-
-
-def quoted(path: Path) -> str:
-    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
 
 
 def check_outputs(*tables: Path | None, plot: Path | None = None) -> None:

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from designopt._cli.options import JobsOption, SetOption, StudyArgument, pairs, quoted
+from designopt._cli.options import JobsOption, SetOption, StudyArgument, pairs
 from designopt._cli.show import USUAL_ROWS, print_result
 from designopt._cli.terminal import tell
+from designopt._text import quoted
 
 _DRIVERS = "auto (the default), grid, sobol, scipy, optuna, optuna-nsga3 or optuna-tpe."
 _WORTH_JOBS_SECONDS = 0.01

@@ -67,7 +67,7 @@ def simulate(
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
     checked = _design(study, pairs("--set", values, several=False), preference)
     if checked.model.simulate is None:
-        raise InputError(f"the model '{checked.model.name}' has no simulation. `designopt sweep` works for any model.")
+        raise _no_simulation(checked.model.name)
     settings = SimulationSettings(turns, angle, ramps[0], ramps[1], start, history=bool(history or plot))
     # Only the inputs and what follows from them matter here, not whether the study's limits hold.
     nominal = replace(checked, limits=(), settings=replace(checked.settings, robust=False))
@@ -91,6 +91,10 @@ def simulate(
         save_figure(drawings_figure(simulation.drawings), plot)
 
 
+def _no_simulation(model: str) -> InputError:
+    return InputError(f"the model '{model}' has no simulation. `designopt sweep` works for any model.")
+
+
 def _design(study: str, values: dict[str, object], preference: "Preference") -> "Study":
     from designopt._modeling.registry import built_in_model
     from designopt._pick.picking import Handover, pick_designs
@@ -107,7 +111,7 @@ def _design(study: str, values: dict[str, object], preference: "Preference") -> 
         return build_study(open_source(study), Overrides(values))
     result = open_result(Path(study))
     if not result.record.built_in:
-        raise InputError(f"the model '{result.record.model}' has no simulation. `designopt sweep` works for any model.")
+        raise _no_simulation(result.record.model)
     choice = pick_designs(result, preference, Handover(samples=0))[0]
     record = result.record
     inputs = (f"{name} {format_value(choice.values[name], record.unit(name))}" for name in record.varied)
@@ -115,6 +119,7 @@ def _design(study: str, values: dict[str, object], preference: "Preference") -> 
     picked = {
         name: choice.values[name] for name in [*record.varied, *record.fixed] if not is_missing(choice.values[name])
     }
+    # Going through the registry keeps a name in a result from standing for a file.
     return build_study(
         Source(record.name, study, result.folder, {"model": built_in_model(record.model).name}),
         Overrides(picked | values),

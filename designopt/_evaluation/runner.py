@@ -135,8 +135,10 @@ class Runner:
 
     def _chunk_size(self, request: Request) -> int:
         most = max(1, _MOST_ROWS // (1 + len(request.corners)))
-        if not self.study.has_user_code or not self.seconds_per_design:
-            return most if not self.study.has_user_code else 1
+        if not self.study.has_user_code:
+            return most
+        if not self.seconds_per_design:
+            return 1
         if self.study.model.vectorized:
             # A call may take long whatever its size, so a chunk may always grow past one call's time.
             seconds = max(_CHUNK_SECONDS, 2.5 * self.fastest_call if self.fastest_call < math.inf else 0)

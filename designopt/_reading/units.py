@@ -45,11 +45,6 @@ def convert(number: Fraction, unit: str, target: str, *, difference: bool = Fals
     return conversion(unit, target, difference)(number)
 
 
-def check_unit(unit: str) -> None:
-    """Refuse a unit that is malformed or unknown."""
-    _refuse_unknown(_terms(unit), [])
-
-
 def is_common_unit(text: str) -> bool:
     """Whether a word that could be anything is one of the everyday units."""
     try:

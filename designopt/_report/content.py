@@ -1,12 +1,8 @@
 """All that the page says about one result."""
 
-import os
-import shlex
-import subprocess
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from designopt._columns import length, row
@@ -20,7 +16,7 @@ from designopt._report.influence import influences
 from designopt._result.conflicts import explain_infeasible
 from designopt._result.margins import failure_counts
 from designopt._result.stored import StoredResult
-from designopt._text import counted, format_value, labelled
+from designopt._text import counted, format_value, labelled, quoted
 
 # Shared by all results of a page. Plotly takes 4.9 MB of the 10 MB that a mail can be relied on to carry.
 _DATA_BYTES = 4_200_000
@@ -97,12 +93,6 @@ def _content(label: str, result: StoredResult, model: Model | None, sharing: int
         ],
         data=data,
     )
-
-
-def quoted(folder: Path) -> str:
-    """The folder as one word of a command, for this system's shell."""
-    word = os.path.join(os.curdir, folder) if str(folder).startswith(("-", "~")) else str(folder)
-    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
 
 
 def _labels(results: Sequence[StoredResult]) -> list[str]:

@@ -1,6 +1,6 @@
 """A result folder opened for reading, whether finished, running or damaged."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -39,7 +39,7 @@ class StoredResult:
 
     @property
     def feasible_count(self) -> int:
-        return sum(int(batch[FEASIBLE].sum()) for batch in self.trial_batches([FEASIBLE]))
+        return count_feasible(self.parts)
 
     def trial_batches(self, names: Collection[str] | None = None) -> Iterator[Columns]:
         """The trials in order of evaluation, a part at a time. A part lacks outputs if all its designs failed."""
@@ -51,6 +51,10 @@ class StoredResult:
     def trials_table(self, names: Collection[str] | None = None) -> pa.Table:
         tables = [part.read_arrow(names) for part in self.parts]
         return pa.concat_tables(tables, promote_options="permissive") if tables else self.front_table
+
+
+def count_feasible(parts: Iterable[Part]) -> int:
+    return sum(int(part.read([FEASIBLE])[FEASIBLE].sum()) for part in parts)
 
 
 def open_parts(folder: Path) -> tuple[list[Part], list[DamagedFile]]:

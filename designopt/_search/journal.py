@@ -13,6 +13,7 @@ from designopt._evaluation.evaluation import Evaluation
 from designopt._names import FEASIBLE, TRIAL, margin_column
 from designopt._result.parts import Part
 from designopt._result.record import Record
+from designopt._result.stored import count_feasible
 from designopt._result.writer import FolderWriter
 from designopt._types import Columns
 
@@ -64,7 +65,7 @@ class Journal:
         self.writer = writer
         self.record = record
         self.count = sum(part.rows for part in writer.parts)
-        self.feasible = sum(int(part.read([FEASIBLE])[FEASIBLE].sum()) for part in writer.parts)
+        self.feasible = count_feasible(writer.parts)
         self.next_trial = int(writer.parts[-1].read([TRIAL])[TRIAL][-1]) + 1 if writer.parts else 0
         self._waiting: list[Columns] = []
         self._cells = 0

@@ -6,7 +6,7 @@ import pytest
 
 from designopt._errors import InputError
 from designopt._reading.symbols import SYMBOLS, from_pint
-from designopt._reading.units import check_unit, convert
+from designopt._reading.units import convert
 
 # Symbols that pint lacks, or takes for something else.
 PINT_NAMES = {
@@ -34,7 +34,7 @@ def test_rarer_units_come_from_pint():
 @pytest.mark.parametrize("unit", ["bogons", "mm)", "(mm", "mm//s", "2 mm", "dB", "mm^", "nan"])
 def test_bad_units(unit):
     with pytest.raises(InputError, match="unit"):
-        check_unit(unit)
+        convert(Fraction(1), unit, "mm")
 
 
 def test_everyday_units_do_not_import_pint():

@@ -13,10 +13,10 @@ import pytest
 from designopt._errors import InputError
 from designopt._modeling.drawing import Curve, Drawing
 from designopt._modeling.model import Model
-from designopt._report.content import quoted
 from designopt._report.packing import cells
 from designopt._report.page import write_report
 from designopt._result.stored import open_result
+from designopt._text import quoted
 from tests.support.made_results import make_result, trade_off
 
 
