@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from designopt._contract.constraint import Margin, at_least, at_most, constraint
 from designopt._machines.abutment import Abutment
-from designopt._modeling.constraint import Margin, at_least, at_most, constraint
 
 
 @constraint(units={"frequency": "Hz"})

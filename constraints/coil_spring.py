@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from designopt._contract.constraint import Margin, at_least, at_most, constraint
 from designopt._machines._coil import Coil
-from designopt._modeling.constraint import Margin, at_least, at_most, constraint
 from designopt.models.coil_spring import least_coil_clearance, shear_strength
 
 

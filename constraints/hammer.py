@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from designopt._contract.constraint import Margin, at_least, at_most, constraint
 from designopt._machines._hammer_design import Hammer, in_si
-from designopt._machines._units import MM
-from designopt._modeling.constraint import Margin, at_least, at_most, constraint
 from designopt.models.hammer import starting_margin
+from designopt.models.units import MM
 
 
 @constraint(units={"clearance": "mm"})

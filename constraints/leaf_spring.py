@@ -1,8 +1,8 @@
 """The limits of a leaf-spring table."""
 
+from designopt._contract.constraint import Margin, at_least, at_most, constraint
 from designopt._machines._table import Table
 from designopt._machines.leaf_spring import LeafSpring
-from designopt._modeling.constraint import Margin, at_least, at_most, constraint
 
 
 @constraint(units={"limit": "MPa"})

@@ -1,7 +1,7 @@
 """The limits of a mounting plate."""
 
+from designopt._contract.constraint import Margin, at_most, constraint
 from designopt._machines.mounting_plate import MountingPlate
-from designopt._modeling.constraint import Margin, at_most, constraint
 
 
 @constraint(units={"limit": "%"})

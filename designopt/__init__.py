@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from designopt._api.functions import evaluate, load, read_study, run
     from designopt._api.pick import Pick
     from designopt._api.result import Result
-    from designopt._modeling.constraint import Margin, at_least, at_most, constraint
-    from designopt._modeling.design import Design
-    from designopt._modeling.drawing import Curve, Drawing, Guide
-    from designopt._modeling.objective import objective
-    from designopt._modeling.user_model import model
+    from designopt._contract.constraint import Margin, at_least, at_most, constraint
+    from designopt._contract.design import Design
+    from designopt._contract.drawing import Curve, Drawing, Guide
+    from designopt._contract.objective import objective
+    from designopt._contract.user_model import model
 
 __all__ = [
     "Curve",
@@ -45,11 +45,11 @@ _HOMES = {
     "_api.functions": ("evaluate", "load", "read_study", "run"),
     "_api.pick": ("Pick",),
     "_api.result": ("Result",),
-    "_modeling.constraint": ("Margin", "at_least", "at_most", "constraint"),
-    "_modeling.design": ("Design",),
-    "_modeling.drawing": ("Curve", "Drawing", "Guide"),
-    "_modeling.objective": ("objective",),
-    "_modeling.user_model": ("model",),
+    "_contract.constraint": ("Margin", "at_least", "at_most", "constraint"),
+    "_contract.design": ("Design",),
+    "_contract.drawing": ("Curve", "Drawing", "Guide"),
+    "_contract.objective": ("objective",),
+    "_contract.user_model": ("model",),
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designopt._types import Column, Columns, Indices, Mask, Value
+from designopt.typing import Column, Columns, Indices, Mask, Value
 
 
 def length(columns: Mapping[str, Column]) -> int:

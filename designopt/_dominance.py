@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from designopt._types import Array, Mask
+from designopt.typing import Array, Mask
 
 
 def non_dominated(objectives: Array) -> Mask:

@@ -1,8 +1,8 @@
 """Figures of merit of an abutment, beside outputs such as `abutment_frequency`."""
 
+from designopt._contract.objective import objective
 from designopt._machines.abutment import Abutment
-from designopt._modeling.objective import objective
-from designopt._types import Array
+from designopt.typing import Array
 
 
 @objective(unit="kg")

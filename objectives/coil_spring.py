@@ -1,8 +1,8 @@
 """Figures of merit of a coil spring, beside outputs such as `installed_length` and `fatigue_safety`."""
 
+from designopt._contract.objective import objective
 from designopt._machines._coil import END_COILS, Coil
-from designopt._modeling.objective import objective
-from designopt._types import Array
+from designopt.typing import Array
 
 
 @objective(unit="kg")

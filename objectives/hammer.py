@@ -1,10 +1,10 @@
 """Figures of merit of a hammer."""
 
-from designopt._machines._units import MM, RPM
+from designopt._contract.objective import objective
 from designopt._machines.hammer import Hammer
-from designopt._modeling.objective import objective
-from designopt._types import Array
 from designopt.models import hammer as physics
+from designopt.models.units import MM, RPM
+from designopt.typing import Array
 
 
 @objective(unit="J")

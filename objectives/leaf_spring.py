@@ -1,9 +1,9 @@
 """Figures of merit of a leaf-spring table, beside outputs such as `peak_acceleration` and `stress_amplitude`."""
 
-from designopt._machines._units import MM
+from designopt._contract.objective import objective
 from designopt._machines.leaf_spring import LeafSpring
-from designopt._modeling.objective import objective
-from designopt._types import Array
+from designopt.models.units import MM
+from designopt.typing import Array
 
 
 @objective

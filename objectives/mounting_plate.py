@@ -1,9 +1,9 @@
 """Figures of merit of a mounting plate, beside outputs such as `tilt` and `relative_sway`."""
 
-from designopt._machines._units import MM
+from designopt._contract.objective import objective
 from designopt._machines.mounting_plate import MountingPlate
-from designopt._modeling.objective import objective
-from designopt._types import Array
+from designopt.models.units import MM
+from designopt.typing import Array
 
 
 @objective(unit="kg")

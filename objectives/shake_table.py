@@ -1,8 +1,8 @@
 """Figures of merit of a shake table, beside outputs such as `max_acceleration`."""
 
+from designopt._contract.objective import objective
 from designopt._machines._table import Table
-from designopt._modeling.objective import objective
-from designopt._types import Array
+from designopt.typing import Array
 
 
 @objective(unit="W")

@@ -7,13 +7,13 @@ import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
-from designopt._modeling.registry import model_names
+from designopt._study.registry import model_names
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "designopt"
 # Each may import only from those before it.
 LAYERS = [
-    "_modeling",
+    "_contract",
     "_reading",
     "_study",
     "_evaluation",
@@ -26,12 +26,12 @@ LAYERS = [
     "_api",
     "_cli",
 ]
-BASE = {path.stem for path in PACKAGE.glob("_[!_]*.py")}
+BASE = {"typing", *(path.stem for path in PACKAGE.glob("_[!_]*.py"))}
 PLUG_INS = {
-    "models": {"models", "_types", "_errors", "_limits"},
-    "_machines": {"_machines", "models", "_modeling", *BASE},
-    "objectives": {"objectives", "_machines", "models", "_modeling", *BASE},
-    "constraints": {"constraints", "_machines", "models", "_modeling", *BASE},
+    "models": {"models", "typing", "_errors", "_limits"},
+    "_machines": {"_machines", "models", "_contract", *BASE},
+    "objectives": {"objectives", "_machines", "models", "_contract", *BASE},
+    "constraints": {"constraints", "_machines", "models", "_contract", *BASE},
 }
 
 

@@ -12,9 +12,9 @@ from designopt._errors import InputError, suggest
 from designopt._text import format_value, labelled, text_table
 
 if TYPE_CHECKING:
-    from designopt._modeling.constraint import Constraint
-    from designopt._modeling.model import Model
-    from designopt._modeling.quantity import Quantity
+    from designopt._contract.constraint import Constraint
+    from designopt._contract.model import Model
+    from designopt._contract.quantity import Quantity
 
 _MODEL = "A built-in model, a study, or file.py:function."
 
@@ -25,7 +25,7 @@ def describe(model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help
 
 
 def _overview() -> list[str]:
-    from designopt._modeling.registry import built_in_model, model_names
+    from designopt._study.registry import built_in_model, model_names
     from designopt._study.source import built_in_studies
 
     models = [(name, built_in_model(name).description) for name in model_names()]
@@ -39,10 +39,10 @@ def _overview() -> list[str]:
 
 
 def _find(name: str) -> "Model":
-    from designopt._modeling.registry import built_in_model, model_names
-    from designopt._modeling.user_model import as_model
+    from designopt._contract.user_model import as_model
     from designopt._study.build import build_study
     from designopt._study.paths import code_in_file
+    from designopt._study.registry import built_in_model, model_names
     from designopt._study.scripts import Loader
     from designopt._study.source import built_in_studies, open_source
 

@@ -49,9 +49,9 @@ def simulate(
 ) -> None:
     """Follow one design's motion event by event, and print the state it settles in."""
     from designopt._columns import row
+    from designopt._contract.quantity import Quantity
+    from designopt._contract.simulation import SimulationSettings
     from designopt._explore.designs import explore
-    from designopt._modeling.quantity import Quantity
-    from designopt._modeling.simulation import SimulationSettings
     from designopt._pick.ranking import Preference
     from designopt._reading.quantities import read_value, split_quantity
     from designopt._result.export import write_table
@@ -96,11 +96,11 @@ def _no_simulation(model: str) -> InputError:
 
 
 def _design(study: str, values: dict[str, object], preference: "Preference") -> "Study":
-    from designopt._modeling.registry import built_in_model
     from designopt._pick.picking import Handover, pick_designs
     from designopt._result.stored import open_result
     from designopt._study.build import build_study
     from designopt._study.overrides import Overrides
+    from designopt._study.registry import built_in_model
     from designopt._study.source import Source, built_in_studies, open_source
 
     if not os.path.isdir(study) or (study in built_in_studies() and not Path(study, "trials").is_dir()):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from designopt._columns import join, length, repeated, row
+from designopt._contract.model import Model
 from designopt._errors import InputError, ModelError
-from designopt._modeling.model import Model
 from designopt._study.scripts import describe_error
-from designopt._types import Column, Columns
+from designopt.typing import Column, Columns
 
 
 def call_model(model: Model, inputs: Columns, failures: Column, scalars: list[tuple[str, float, int]]) -> Columns:

@@ -6,7 +6,7 @@ import numpy as np
 
 from designopt._columns import length, take
 from designopt._study.study import Study
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 
 def all_corners(study: Study) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from designopt._columns import join, repeated
 from designopt._names import FAILURE, FEASIBLE
-from designopt._types import Columns
+from designopt.typing import Columns
 
 
 @dataclass(frozen=True)

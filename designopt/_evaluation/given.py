@@ -7,7 +7,7 @@ from designopt._evaluation.corners import all_corners
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import margin_column
-from designopt._types import Columns
+from designopt.typing import Columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from designopt._columns import length, repeated, take
+from designopt._contract.constraint import Margin, is_ours
 from designopt._errors import InputError, ModelError, suggest
 from designopt._evaluation.calling import as_column, call_model, for_user, not_finite
 from designopt._evaluation.evaluation import Evaluation, Request
-from designopt._modeling.constraint import Margin, is_ours
 from designopt._names import FAILURE, FEASIBLE, RESERVED, margin_column, worst_column
 from designopt._study.study import Limit, Study
-from designopt._types import Array, Columns, Indices, Mask
+from designopt.typing import Array, Columns, Indices, Mask
 
 
 class Pass:
@@ -59,7 +59,7 @@ class Pass:
         else:
             self.outputs = results = self._own_outputs(results)
         self.columns |= results
-        for figure in study.figures:
+        for figure in study.derived:
             design = model.design(self.columns if is_ours(figure.function) else for_user(self.columns))
             values = as_column(figure.name, figure(design), self.count, self.facts.scalars)
             self.columns[figure.name] = self.outputs[figure.name] = values
@@ -84,7 +84,7 @@ class Pass:
         needed = [name for name in self.outputs if name not in quantities or not quantities[name].optional]
         if not model.vectorized:
             # Each answer has been checked by itself; a design need not return what others do.
-            needed = [figure.name for figure in study.figures if not figure.optional]
+            needed = [figure.name for figure in study.derived if not figure.optional]
         numbers = [name for name in dict.fromkeys([*needed, *used]) if self.columns[name].dtype.kind == "f"]
         gaps = {name: gap for name in numbers if (gap := ~np.isfinite(self.columns[name])).any()}
         for check in model.checks:

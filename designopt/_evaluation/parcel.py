@@ -7,10 +7,10 @@ from typing import Any
 
 import cloudpickle
 
-from designopt._modeling.constraint import Constraint
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
-from designopt._modeling.registry import built_in_model
+from designopt._contract.constraint import Constraint
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
+from designopt._study.registry import built_in_model
 from designopt._study.scripts import Loader, Script
 from designopt._study.study import Study
 

@@ -12,7 +12,7 @@ from designopt._evaluation.nominal import Pass
 from designopt._evaluation.worst_case import worst_case
 from designopt._study.scripts import describe_error
 from designopt._study.study import Study
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _PIECES = 8
 

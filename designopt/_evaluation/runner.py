@@ -18,7 +18,7 @@ from designopt._evaluation.parcel import Parcel, pack
 from designopt._evaluation.pipeline import evaluate_batch
 from designopt._evaluation.sandbox import POOL, evaluate_sandboxed
 from designopt._study.study import Study
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _MOST_ROWS = 400_000
 """Per chunk, corners included."""

@@ -17,7 +17,7 @@ from designopt._errors import DesignoptError, ModelError
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.parcel import Parcel
 from designopt._evaluation.pipeline import narrowing
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from designopt._evaluation.worker import serve; serve()"
 _KEPT_IDLE = 4

@@ -9,7 +9,7 @@ from designopt._evaluation.corners import at_corners
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.nominal import Pass
 from designopt._names import FAILED_CORNER, worst_column
-from designopt._types import Column, Columns, Indices, Mask
+from designopt.typing import Column, Columns, Indices, Mask
 
 _MOST_STACKED_ROWS = 8_000
 

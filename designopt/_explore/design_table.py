@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from designopt._columns import is_numeric, repeated
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._evaluation.given import Evaluated
 from designopt._explore.designs import Exploration, explore
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._names import CATALOG_ROW, FEASIBLE, RESERVED
 from designopt._reading.tables import Table
 from designopt._study.build import build_study
 from designopt._study.overrides import Overrides
 from designopt._study.source import Source
 from designopt._study.study import Study
-from designopt._types import Column, Columns
+from designopt.typing import Column, Columns
 
 _MOST_LISTED = 5
 

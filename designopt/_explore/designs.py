@@ -12,7 +12,7 @@ from designopt._evaluation.runner import Runner
 from designopt._names import CATALOG_ROW, FAILURE
 from designopt._study.study import Study
 from designopt._study.variables import CatalogRows
-from designopt._types import Column, Columns
+from designopt.typing import Column, Columns
 
 
 @dataclass(frozen=True, eq=False)

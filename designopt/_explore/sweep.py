@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._explore.designs import Exploration, explore
 from designopt._limits import MAX_SWEEP_POINTS
-from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
 from designopt._study.build import build_study
 from designopt._study.overrides import Overrides
@@ -18,7 +18,7 @@ from designopt._study.read_variables import read_number
 from designopt._study.source import Source, at
 from designopt._study.study import Study
 from designopt._study.variables import Continuous
-from designopt._types import Column
+from designopt.typing import Column
 
 _USUAL_POINTS = 101
 _RANGE = re.compile(r"(?P<low>.+?)\.\.+(?P<high>[^:]+)(?::\s*(?P<count>[0-9]{1,12})\s*)?")

@@ -27,7 +27,7 @@ from designopt._result.margins import nearest_misses
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 _MOST_POINTS = 4000
 _MOST_LINES = 400

@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 
 from designopt._figures.style import COLOURS, plain
 from designopt._names import margin_column
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 _MARGIN = margin_column("")
 _PLACES_TRIED = 200

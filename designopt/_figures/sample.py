@@ -8,7 +8,7 @@ from designopt._columns import join, length, take
 from designopt._names import FEASIBLE, TRIAL
 from designopt._result.front import to_minimise
 from designopt._result.stored import StoredResult
-from designopt._types import Array, Columns, Indices
+from designopt.typing import Array, Columns, Indices
 
 
 @dataclass(frozen=True)

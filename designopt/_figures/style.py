@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from designopt._columns import is_numeric
 from designopt._text import format_value, is_missing, labelled, printable
-from designopt._types import Array, Column
+from designopt.typing import Array, Column
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#7f6a00")

@@ -24,7 +24,7 @@ from designopt._figures.style import (
 )
 from designopt._names import FEASIBLE
 from designopt._text import format_value
-from designopt._types import Array, Column, Columns
+from designopt.typing import Array, Column, Columns
 
 _MOST_PANELS = 36
 _FEW_POINTS = 30

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from designopt._machines._units import MM, MPA, N_PER_MM
-from designopt._modeling.design import Design, gives, takes
-from designopt._modeling.model import Check
-from designopt._types import Array, Column, Columns, Mask
+from designopt._contract.design import Design, gives, takes
+from designopt._contract.model import Check
 from designopt.models import coil_spring as physics
 from designopt.models._common import Real
 from designopt.models._wire import TABLE
+from designopt.models.units import MM, MPA, N_PER_MM
+from designopt.typing import Array, Column, Columns, Mask
 
 END_COILS = 2
 DEFAULTS: dict[str, Any] = {"preload": 0.0, "shot_peened": False, "ends": "ground", "seating": 0.5}

@@ -1,9 +1,9 @@
 """One coil spring, as its maker needs it."""
 
+from designopt._contract.datasheet import Entry, Section
 from designopt._machines._coil import END_COILS
 from designopt._machines._entries import entries_of
-from designopt._modeling.datasheet import Entry, Section
-from designopt._types import Values
+from designopt.typing import Values
 
 
 def coil_datasheet(values: Values) -> tuple[Section, ...]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from designopt._modeling.datasheet import Entry
-from designopt._types import Values
+from designopt._contract.datasheet import Entry
+from designopt.typing import Values
 
 
 def entries_of(values: Values) -> Callable[..., Entry]:

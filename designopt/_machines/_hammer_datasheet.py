@@ -1,8 +1,8 @@
 """What the maker of a hammer's spring needs to know, and what the hammer does with it."""
 
+from designopt._contract.datasheet import Entry, Section
 from designopt._machines._entries import entries_of
-from designopt._modeling.datasheet import Entry, Section
-from designopt._types import Values
+from designopt.typing import Values
 
 
 def hammer_datasheet(values: Values) -> tuple[Section, ...]:

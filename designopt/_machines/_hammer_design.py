@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from designopt._machines._units import MM, N_PER_MM, RPM
-from designopt._modeling.design import Design, gives, takes
-from designopt._types import Array, Mask
+from designopt._contract.design import Design, gives, takes
+from designopt.models.units import MM, N_PER_MM, RPM
+from designopt.typing import Array, Mask
 
 
 class Hammer(Design):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designopt._contract.drawing import Curve, Drawing, Guide, LimitSettings
 from designopt._machines._hammer_design import in_si
-from designopt._machines._units import MM
-from designopt._modeling.drawing import Curve, Drawing, Guide, LimitSettings
-from designopt._types import Array, Mask, Values
 from designopt.models._orbit_scaling import scale
 from designopt.models.hammer import Orbit, impact_energy, operating_orbit
+from designopt.models.units import MM
+from designopt.typing import Array, Mask, Values
 
 _POINTS = 120
 _SUBDIVISIONS = 20

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from designopt._modeling.drawing import Curve, Drawing, Guide
-from designopt._modeling.simulation import SimulationSettings
-from designopt._types import Columns, Values
+from designopt._contract.drawing import Curve, Drawing, Guide
+from designopt._contract.simulation import SimulationSettings
+from designopt.typing import Columns, Values
 
 _TURNS_OF_START = 8
 _TURNS_OF_END = 3

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from designopt._modeling.drawing import Curve, Drawing, LimitSettings
-from designopt._types import Array, Columns, Values
+from designopt._contract.drawing import Curve, Drawing, LimitSettings
+from designopt.typing import Array, Columns, Values
 
 POINTS = 80
 SPAN = 1.8

@@ -1,8 +1,8 @@
 """One set of leaves, as their maker needs it."""
 
+from designopt._contract.datasheet import Entry, Section
 from designopt._machines._entries import entries_of
-from designopt._modeling.datasheet import Entry, Section
-from designopt._types import Values
+from designopt.typing import Values
 
 
 def leaf_datasheet(values: Values) -> tuple[Section, ...]:

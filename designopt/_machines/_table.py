@@ -1,10 +1,10 @@
 """What the leaf-spring table and the general shake table have in common."""
 
-from designopt._machines._units import MM, N_PER_MM
-from designopt._modeling.design import Design, takes
-from designopt._types import Array
+from designopt._contract.design import Design, takes
 from designopt.models._common import Real
 from designopt.models.shake_table import acceleration_envelope
+from designopt.models.units import MM, N_PER_MM
+from designopt.typing import Array
 
 
 class Table(Design):

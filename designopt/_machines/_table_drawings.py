@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from designopt._contract.drawing import Curve, Drawing, Guide, LimitSettings
 from designopt._machines._table import Table
-from designopt._machines._units import MM, N_PER_MM
-from designopt._modeling.drawing import Curve, Drawing, Guide, LimitSettings
-from designopt._types import Array, Values
 from designopt.models.shake_table import natural_frequency
+from designopt.models.units import MM, N_PER_MM
+from designopt.typing import Array, Values
 
 
 def envelope_drawing(values: Values, limits: LimitSettings) -> Drawing:

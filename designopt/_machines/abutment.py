@@ -1,11 +1,11 @@
 """The welded post that carries a shake table's actuator."""
 
-from designopt._machines._units import MM, MPA, N_PER_MM, PERCENT
-from designopt._modeling.design import Design, declared, gives, takes
-from designopt._modeling.model import Check, Model
-from designopt._types import Array, Columns
+from designopt._contract.design import Design, declared, gives, takes
+from designopt._contract.model import Check, Model
 from designopt.models._common import shear_modulus
 from designopt.models.abutment import abutment_frequency, box_section, compliances
+from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
+from designopt.typing import Array, Columns
 
 
 class Abutment(Design):

@@ -2,16 +2,16 @@
 
 from typing import Any
 
+from designopt._contract.datasheet import Section
+from designopt._contract.design import declared, gives
+from designopt._contract.model import Model
 from designopt._machines._coil import CAVEATS, CHECKS, Coil, as_made, at_work
 from designopt._machines._coil_aliases import ALIASES
 from designopt._machines._coil_datasheet import coil_datasheet
 from designopt._machines._entries import entries_of
 from designopt._machines.hammer import MODEL as HAMMER
 from designopt._machines.hammer import Hammer
-from designopt._modeling.datasheet import Section
-from designopt._modeling.design import declared, gives
-from designopt._modeling.model import Model
-from designopt._types import Array, Columns, Values
+from designopt.typing import Array, Columns, Values
 
 
 class CoilHammer(Coil, Hammer):

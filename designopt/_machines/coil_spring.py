@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
+from designopt._contract.design import declared, gives, takes
+from designopt._contract.model import Check, Model
 from designopt._machines._coil import CAVEATS, CHECKS, Coil, as_made, at_work
 from designopt._machines._coil_aliases import ALIASES
 from designopt._machines._coil_datasheet import coil_datasheet
-from designopt._modeling.design import declared, gives, takes
-from designopt._modeling.model import Check, Model
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 
 class CoilSpring(Coil):

@@ -1,15 +1,15 @@
 """A crank-spring hammer on its operating orbit."""
 
+from designopt._contract.design import declared
+from designopt._contract.model import Model
 from designopt._machines._hammer_datasheet import hammer_datasheet
 from designopt._machines._hammer_design import Hammer, in_si
 from designopt._machines._hammer_drawings import energy_over_ratio, housing_force, ram_path
 from designopt._machines._hammer_simulation import simulate
-from designopt._machines._units import MM
-from designopt._modeling.design import declared
-from designopt._modeling.model import Model
-from designopt._types import Array, Columns
 from designopt.models._orbit_scaling import FASTEST_RATE
 from designopt.models.hammer import operating_orbit
+from designopt.models.units import MM
+from designopt.typing import Array, Columns
 
 __all__ = ["MODEL", "Hammer", "hammer"]
 

@@ -1,16 +1,16 @@
 """A shake table on standing leaf springs."""
 
+from designopt._contract.design import declared, gives, takes
+from designopt._contract.drawing import Drawing, LimitSettings
+from designopt._contract.model import Check, Model
 from designopt._machines._leaf_chart import selection_chart
 from designopt._machines._leaf_datasheet import leaf_datasheet
 from designopt._machines._table import Table
 from designopt._machines._table_drawings import envelope_drawing
-from designopt._machines._units import MM, MPA, N_PER_MM, PERCENT
-from designopt._modeling.design import declared, gives, takes
-from designopt._modeling.drawing import Drawing, LimitSettings
-from designopt._modeling.model import Check, Model
-from designopt._types import Array, Columns, Values
 from designopt.models import leaf_spring as physics
 from designopt.models.shake_table import natural_frequency, peak_acceleration
+from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
+from designopt.typing import Array, Columns, Values
 
 
 class LeafSpring(Table):

@@ -1,12 +1,12 @@
 """The ribbed plate of a shake table, and how far it lets the payload tilt."""
 
-from designopt._machines._units import MM, MPA, MRAD, PERCENT
-from designopt._modeling.design import Design, declared, gives, takes
-from designopt._modeling.model import Check, Model
-from designopt._types import Array, Columns
+from designopt._contract.design import Design, declared, gives, takes
+from designopt._contract.model import Check, Model
 from designopt.models._common import shear_modulus
 from designopt.models.mounting_plate import bending_tilt, ribbed_section, shear_tilt
 from designopt.models.shake_table import natural_frequency
+from designopt.models.units import MM, MPA, MRAD, PERCENT
+from designopt.typing import Array, Columns
 
 
 class MountingPlate(Design):

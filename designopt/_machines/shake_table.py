@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from designopt._contract.design import declared, gives, takes
+from designopt._contract.model import Model
 from designopt._machines._table import Table
 from designopt._machines._table_drawings import envelope_drawing
-from designopt._machines._units import MM, N_PER_MM
-from designopt._modeling.design import declared, gives, takes
-from designopt._modeling.model import Model
-from designopt._types import Array, Columns
 from designopt.models.shake_table import natural_frequency
+from designopt.models.units import MM, N_PER_MM
+from designopt.typing import Array, Columns
 
 
 class ShakeTable(Table):

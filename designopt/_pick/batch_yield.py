@@ -10,7 +10,7 @@ from designopt._evaluation.corners import shifted
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import FEASIBLE, margin_column
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 CONFIDENCE = 0.95
 MODEL_FAILURE = "the model itself"

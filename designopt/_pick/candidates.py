@@ -14,7 +14,7 @@ from designopt._result.front import to_minimise
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._text import counted
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _ALIKE = 0.01
 """As a share of a variable's range."""

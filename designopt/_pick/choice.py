@@ -8,7 +8,7 @@ from designopt._names import FEASIBLE, margin_column
 from designopt._pick.batch_yield import CONFIDENCE, Yield
 from designopt._result.stored import StoredResult
 from designopt._study.study import Study
-from designopt._types import Columns, Values
+from designopt.typing import Columns, Values
 
 
 @dataclass(frozen=True, eq=False)

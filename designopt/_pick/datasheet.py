@@ -9,17 +9,17 @@ import jinja2
 import numpy as np
 
 from designopt._columns import length, row
+from designopt._contract.datasheet import Entry, Section
 from designopt._errors import InputError
 from designopt._evaluation.corners import all_corners, at_corners
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._files import check_output_path, writing
-from designopt._modeling.datasheet import Entry, Section
 from designopt._names import CATALOG_ROW, RESERVED, TRIAL, worst_column
 from designopt._pick.choice import Choice
 from designopt._text import format_value, is_missing, shortened
-from designopt._types import Values
 from designopt._version import __version__
+from designopt.typing import Values
 
 _MOST_EXTRAS = 6
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from designopt._columns import is_numeric, length
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
-from designopt._modeling.quantity import Quantity
 from designopt._names import worst_column
 from designopt._reading.quantities import read_value
 from designopt._study.overrides import plain, typed
 from designopt._study.read_variables import read_number
 from designopt._study.source import at
-from designopt._types import Columns, Mask, Value
+from designopt.typing import Columns, Mask, Value
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "<=": operator.le,

@@ -21,7 +21,7 @@ from designopt._pick.rounding import read_steps, round_design
 from designopt._result.margins import BINDING, margin_scales
 from designopt._result.stored import StoredResult
 from designopt._study.source import Source
-from designopt._types import Columns, Values
+from designopt.typing import Columns, Values
 
 _CAUSES = "the model has changed, does not repeat its answers, or mixes the designs of a batch (as np.max does)"
 _GOOD_YIELD = 0.99

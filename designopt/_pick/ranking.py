@@ -14,7 +14,7 @@ from designopt._result.front import to_minimise
 from designopt._result.record import Record
 from designopt._study.source import at
 from designopt._text import format_value
-from designopt._types import Array, Columns, Indices
+from designopt.typing import Array, Columns, Indices
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from designopt._pick.ranking import Ranking
 from designopt._study.source import at
 from designopt._study.study import Study
 from designopt._study.variables import Continuous, Listed, Stepped, decimal_steps
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 _MOST_NEIGHBOURS = 4096
 _MOST_REACH = 3

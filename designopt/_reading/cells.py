@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from designopt._errors import InputError
 from designopt._limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, MAX_UNPACKED_BYTES
-from designopt._types import Column, Indices
+from designopt.typing import Column, Indices
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", "?", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "k.a.", "k. a."}

@@ -16,7 +16,7 @@ from designopt._reading.marks import cell_numeral
 from designopt._reading.quantities import MAX_EXACT_INTEGER
 from designopt._reading.units import Conversion, conversion
 from designopt._reading.words import shown
-from designopt._types import Array
+from designopt.typing import Array
 
 BLANK = "the cell is blank, or marked as having no value."
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-., \n]")

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.quantity import Quantity
 from designopt._reading.numerals import Numeral, plain, read_numeral
 from designopt._reading.units import convert
 from designopt._reading.words import read_choice, read_flag, shown
-from designopt._types import Value
+from designopt.typing import Value
 
 MAX_EXACT_INTEGER = 2**53
 _PLUS_MINUS = re.compile(r"^(?:±|\+ ?/ ?-|\+-) ?")

@@ -9,8 +9,8 @@ from types import MappingProxyType
 
 import numpy as np
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.quantity import Quantity
 from designopt._reading.cells import Cell, Grid, Stored, is_missing, text_of
 from designopt._reading.columns import BLANK, AmbiguousCell, Numbers, number_and_unit, read_numbers
 from designopt._reading.headers import Names, split_header
@@ -18,7 +18,7 @@ from designopt._reading.marks import DecimalMarks, is_identifier
 from designopt._reading.quantities import MAX_EXACT_INTEGER, impossible
 from designopt._reading.units import Conversion, conversion, is_common_unit
 from designopt._reading.words import folded, read_choice, read_flag, shown, squeezed
-from designopt._types import Column
+from designopt.typing import Column
 
 # Leading zeros, more digits than a float holds, a date or a size such as 3/4, and a code such as 12E3.
 _LABEL = re.compile(r"^ *(?:'?0[0-9]|[0-9]{16,} *$|[0-9 -]+/[0-9]+ *$|[0-9]+[eE][0-9]+ *$)", re.MULTILINE)

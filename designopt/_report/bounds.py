@@ -10,7 +10,7 @@ from designopt._result.margins import BINDING, margin_scales, relative_margins
 from designopt._result.record import VariableRecord
 from designopt._result.stored import StoredResult
 from designopt._text import format_value
-from designopt._types import Column, Mask
+from designopt.typing import Column, Mask
 
 AT_BOUND = 0.005
 """A continuous variable is at a bound within this share of its range."""

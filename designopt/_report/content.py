@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from designopt._columns import length, row
-from designopt._modeling.model import Model
+from designopt._contract.model import Model
 from designopt._names import TRIAL
 from designopt._report.bounds import limit_summaries, stuck_variables
 from designopt._report.convergence import convergence

@@ -9,7 +9,7 @@ from designopt._dominance import hypervolume, non_dominated
 from designopt._names import FEASIBLE
 from designopt._result.front import to_minimise
 from designopt._result.stored import StoredResult
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _REFERENCE = 1.1
 _MOST_EXACT_OBJECTIVES = 3

@@ -12,7 +12,7 @@ from designopt._report.packing import cells, kind_of, pack
 from designopt._result.margins import nearest_misses
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _MISSES = 20
 

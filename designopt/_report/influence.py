@@ -7,7 +7,7 @@ import numpy as np
 from designopt._columns import is_numeric, length
 from designopt._figures.sample import at_random, rows_at
 from designopt._result.stored import StoredResult
-from designopt._types import Array, Column
+from designopt.typing import Array, Column
 
 _MOST_TRIALS = 5000
 _MOST_TERMS = 700

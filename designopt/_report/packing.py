@@ -6,7 +6,7 @@ import json
 import math
 from typing import Any
 
-from designopt._types import Column
+from designopt.typing import Column
 
 _EXACT_IN_A_BROWSER = 2**53
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import jinja2
 
+from designopt._contract.model import Model
 from designopt._errors import InputError
 from designopt._files import writing
-from designopt._modeling.model import Model
 from designopt._report.bounds import AT_BOUND, STUCK
 from designopt._report.content import contents
 from designopt._report.packing import pack

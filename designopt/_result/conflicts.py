@@ -10,7 +10,7 @@ from designopt._names import FAILURE, margin_column
 from designopt._result.record import Record, Relaxation
 from designopt._result.stored import StoredResult
 from designopt._text import format_value
-from designopt._types import Columns, Mask
+from designopt.typing import Columns, Mask
 
 _MOST_SUBSETS = 20_000
 _MOST_CONFLICTS = 5

@@ -9,7 +9,7 @@ import numpy as np
 
 from designopt._files import check_output_path, writing
 from designopt._reading.formulas import guarded
-from designopt._types import Column, Columns, Mask
+from designopt.typing import Column, Columns, Mask
 
 _CHUNK = 10_000
 

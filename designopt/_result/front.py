@@ -11,7 +11,7 @@ from designopt._dominance import non_dominated
 from designopt._names import FEASIBLE, TRIAL
 from designopt._result.parts import BLOCK_ROWS, Part
 from designopt._result.record import Record
-from designopt._types import Array, Column, Indices
+from designopt.typing import Array, Column, Indices
 
 
 def to_minimise(columns: Mapping[str, Column], senses: Mapping[str, str]) -> Array:

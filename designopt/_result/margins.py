@@ -8,7 +8,7 @@ from designopt._columns import join, length, take
 from designopt._names import FAILURE, margin_column
 from designopt._result.parts import Part
 from designopt._result.stored import StoredResult
-from designopt._types import Array, Column, Columns
+from designopt.typing import Array, Column, Columns
 
 BINDING = 0.01
 """A limit binds where its margin is under this share of its scale."""

@@ -18,7 +18,7 @@ from designopt._names import FEASIBLE, TRIAL, margin_column
 from designopt._result.record import Record, VariableRecord
 from designopt._result.stored import StoredResult
 from designopt._text import is_missing
-from designopt._types import Column, Columns
+from designopt.typing import Column, Columns
 
 
 def to_optuna(result: StoredResult, storage: str | None = None, max_trials: int = 10_000) -> optuna.Study:

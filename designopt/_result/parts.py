@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from designopt._errors import DesignoptError, InputError
 from designopt._files import replacing
 from designopt._result.record import Record
-from designopt._types import Columns
+from designopt.typing import Columns
 
 PARETO_FILE = "pareto.parquet"
 TRIALS_FOLDER = "trials"

@@ -12,7 +12,7 @@ from designopt._names import FEASIBLE
 from designopt._result.front import front_rows, gather
 from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, to_columns
 from designopt._result.record import Record
-from designopt._types import Columns
+from designopt.typing import Columns
 
 
 @dataclass(frozen=True, eq=False)

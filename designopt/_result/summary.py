@@ -11,7 +11,7 @@ from designopt._result.margins import BINDING, failure_counts, margin_scales, ne
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value, printable, text_table
-from designopt._types import Columns, Indices
+from designopt.typing import Columns, Indices
 
 _MISSES_SHOWN = 5
 _FAILURES_SHOWN = 3

@@ -24,7 +24,7 @@ from designopt._result.parts import (
 )
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult, open_parts
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _LOCK_FILE = ".lock"
 _DAMAGED_FOLDER = "damaged"

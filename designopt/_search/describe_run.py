@@ -9,8 +9,8 @@ from designopt._result.record import LimitRecord, Record, VariableRecord
 from designopt._study.identity import captured, identity
 from designopt._study.study import Study
 from designopt._study.variables import Continuous, Listed, Variable
-from designopt._types import Columns
 from designopt._version import __version__
+from designopt.typing import Columns
 
 _PACKAGES = ("numpy", "scipy", "optuna", "numba", "moocore", "pyarrow", "joblib")
 

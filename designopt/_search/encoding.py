@@ -9,7 +9,7 @@ from designopt._search.scores import Scores
 from designopt._search.space import Axis, Space
 from designopt._study.study import Study
 from designopt._study.variables import CatalogRows, Continuous, Listed, Variable
-from designopt._types import Array, Column, Columns
+from designopt.typing import Array, Column, Columns
 
 
 class Encoding:

@@ -13,7 +13,7 @@ from designopt._result.margins import failure_counts
 from designopt._result.parts import Part
 from designopt._study.study import Study
 from designopt._text import counted, format_value
-from designopt._types import Columns
+from designopt.typing import Columns
 
 HOPELESS_COUNT = 100
 _HOPELESS_COUNT_IF_SLOW, _HOPELESS_SECONDS = 10, 5.0

@@ -15,7 +15,7 @@ from designopt._result.parts import Part
 from designopt._result.record import Record
 from designopt._result.stored import count_feasible
 from designopt._result.writer import FolderWriter
-from designopt._types import Columns
+from designopt.typing import Columns
 
 _PART_CELLS = 3_000_000
 _PART_SECONDS = 0.5

@@ -8,7 +8,7 @@ import numpy as np
 from designopt._search.scores import Scores
 from designopt._search.seen import Seen
 from designopt._search.space import Space
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 MAX_BATCH = 50_000
 _REMEMBERED = 100_000

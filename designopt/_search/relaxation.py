@@ -14,7 +14,7 @@ from designopt._search.drivers import choose, search
 from designopt._search.encoding import CornerOrder, Encoding
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 _STARTS = 200
 _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1_000, 10_000

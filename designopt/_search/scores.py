@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._types import Array, Indices, Mask
+from designopt.typing import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)

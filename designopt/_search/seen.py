@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designopt._search.space import Space
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 Keys: TypeAlias = NDArray[np.uint64]
 

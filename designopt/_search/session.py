@@ -30,7 +30,7 @@ from designopt._study.identity import captured
 from designopt._study.source import at
 from designopt._study.study import Study
 from designopt._study.variables import Listed
-from designopt._types import Array, Columns
+from designopt.typing import Array, Columns
 
 _SLOW_SECONDS = 0.03
 _PROBES = 2

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from designopt._types import Array, Mask
+from designopt.typing import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,19 +7,19 @@ from typing import Any
 
 import tomli_w
 
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
+from designopt._contract.quantity import Quantity
+from designopt._contract.user_model import as_constraint, as_model, as_objective
 from designopt._errors import InputError
 from designopt._limits import MAX_CORNERS
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
-from designopt._modeling.quantity import Quantity
-from designopt._modeling.registry import built_in_model
-from designopt._modeling.user_model import as_constraint, as_model, as_objective
 from designopt._names import RESERVED
 from designopt._reading.quantities import read_value
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import code_in_file, entry_name, locate
 from designopt._study.read_criteria import Names, read_limit, read_sense, read_tolerance
 from designopt._study.read_inputs import Inputs
+from designopt._study.registry import built_in_model
 from designopt._study.schema import SearchTable, StudyTables, check_shape
 from designopt._study.scripts import Loader
 from designopt._study.source import Source, at
@@ -63,7 +63,7 @@ class _Builder:
             fixed=inputs.fixed,
             variables=inputs.variables,
             catalog=inputs.catalog,
-            figures=figures,
+            derived=figures,
             objectives=objectives,
             limits=(),
             tolerances=self._tolerances(inputs.quantities),

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._reading.tables import BLANK, ReadColumn, Table, read_table
 from designopt._reading.words import folded, read_choice, shown
-from designopt._study.catalog_entries import Source, locate, locate_by_name, near_miss, read_entries
+from designopt._study.catalog_entries import ColumnSource, locate, locate_by_name, near_miss, read_entries
 from designopt._study.catalog_extras import is_taken, read_extras
-from designopt._types import Columns, Indices, Mask, Value
+from designopt.typing import Columns, Indices, Mask, Value
 
 _EXAMPLE_LINES = 3
 _SAMPLED_ROWS = 100
@@ -90,7 +90,7 @@ def _path(folder: Path, file: str) -> Path:
     return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
 
 
-def _indices(sources: Mapping[str, Source]) -> set[int]:
+def _indices(sources: Mapping[str, ColumnSource]) -> set[int]:
     return {source.index for source in sources.values()}
 
 
@@ -99,11 +99,11 @@ def _quantity(name: str, model: Model) -> Quantity:
 
 
 def _sort_sources(
-    sources: Mapping[str, Source], model: Model, fixed: Mapping[str, Value]
-) -> tuple[dict[str, Source], dict[str, Source]]:
+    sources: Mapping[str, ColumnSource], model: Model, fixed: Mapping[str, Value]
+) -> tuple[dict[str, ColumnSource], dict[str, ColumnSource]]:
     """Those that give an input, and those that rename a travelling column."""
-    inputs: dict[str, Source] = {}
-    named: dict[str, Source] = {}
+    inputs: dict[str, ColumnSource] = {}
+    named: dict[str, ColumnSource] = {}
     for name, source in sources.items():
         if name in fixed:
             raise InputError(f"[catalog] {name} is also fixed. Remove one, or limit {name} in [constraints].")
@@ -118,7 +118,7 @@ def _sort_sources(
     return inputs, named
 
 
-def _read_input(rows: Table, name: str, source: Source, model: Model) -> ReadColumn:
+def _read_input(rows: Table, name: str, source: ColumnSource, model: Model) -> ReadColumn:
     quantity = _quantity(name, model)
     try:
         if (source.unit and quantity.kind in ("text", "bool")) or (
@@ -135,7 +135,7 @@ def _read_input(rows: Table, name: str, source: Source, model: Model) -> ReadCol
 def _usable_rows(
     rows: Table,
     columns: Mapping[str, ReadColumn],
-    inputs: Mapping[str, Source],
+    inputs: Mapping[str, ColumnSource],
     model: Model,
     fixed: Mapping[str, Value],
 ) -> tuple[Mask, list[str]]:
@@ -193,9 +193,9 @@ def _assumed(columns: Mapping[str, ReadColumn], model: Model) -> list[str]:
 
 def _ignored(
     rows: Table,
-    by_name: Mapping[str, Source],
-    inputs: Mapping[str, Source],
-    named: Mapping[str, Source],
+    by_name: Mapping[str, ColumnSource],
+    inputs: Mapping[str, ColumnSource],
+    named: Mapping[str, ColumnSource],
     model: Model,
     fixed: Mapping[str, Value],
 ) -> list[str]:

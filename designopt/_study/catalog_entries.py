@@ -14,14 +14,14 @@ _LIKENESS = 0.8
 
 
 @dataclass(frozen=True)
-class Entry:
+class ColumnEntry:
     column: str
     unit: str | None = None
     values: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Source:
+class ColumnSource:
     """An entry whose column has been found."""
 
     index: int
@@ -29,7 +29,7 @@ class Source:
     values: Mapping[str, str] = field(default_factory=dict)
 
 
-def read_entries(table: Mapping[str, object]) -> tuple[str, str | None, dict[str, Entry]]:
+def read_entries(table: Mapping[str, object]) -> tuple[str, str | None, dict[str, ColumnEntry]]:
     """The file, the sheet and the entries by name."""
     file, sheet, nested = table.get("file"), table.get("sheet"), table.get("columns", {})
     if not isinstance(file, str) or not file.strip():
@@ -44,7 +44,7 @@ def read_entries(table: Mapping[str, object]) -> tuple[str, str | None, dict[str
     return file, sheet, {name: _read_entry(name, raw) for name, raw in {**given, **nested}.items()}
 
 
-def _read_entry(name: str, raw: object) -> Entry:
+def _read_entry(name: str, raw: object) -> ColumnEntry:
     details = raw if isinstance(raw, Mapping) else {"column": raw}
     for key in details:
         if key not in _KEYS:
@@ -59,11 +59,11 @@ def _read_entry(name: str, raw: object) -> Entry:
         raise InputError(
             f'[catalog] {name}: values must map each name in the file to one name, as in values = {{ "A 1.2" = "a" }}.'
         )
-    return Entry(column, unit or None, {key: str(value) for key, value in values.items()})
+    return ColumnEntry(column, unit or None, {key: str(value) for key, value in values.items()})
 
 
-def locate(entries: Mapping[str, Entry], table: Table) -> dict[str, Source]:
-    sources: dict[str, Source] = {}
+def locate(entries: Mapping[str, ColumnEntry], table: Table) -> dict[str, ColumnSource]:
+    sources: dict[str, ColumnSource] = {}
     spellings: dict[int, str] = {}
     for name, entry in entries.items():
         column, unit = entry.column, entry.unit
@@ -84,16 +84,16 @@ def locate(entries: Mapping[str, Entry], table: Table) -> dict[str, Source]:
                 f"[catalog] {name}: {table.source} has one column for both {shown(other)} and {shown(column)}. "
                 "Add the other column, or correct the name."
             )
-        sources[name] = Source(index, unit, entry.values)
+        sources[name] = ColumnSource(index, unit, entry.values)
     return sources
 
 
-def locate_by_name(names: Collection[str], table: Table, taken: Collection[int]) -> dict[str, Source]:
+def locate_by_name(names: Collection[str], table: Table, taken: Collection[int]) -> dict[str, ColumnSource]:
     """The columns not yet taken whose header is one of `names`. A column D is never also d."""
     found = {name: index for name in names if (index := table.find(name)) is not None and index not in taken}
     exact = {index for name, index in found.items() if squeezed(name) == squeezed(table.name(index))}
     return {
-        name: Source(index)
+        name: ColumnSource(index)
         for name, index in found.items()
         if index not in exact or squeezed(name) == squeezed(table.name(index))
     }

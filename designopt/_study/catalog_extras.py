@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._names import RESERVED, margin_column, worst_column
 from designopt._reading.headers import is_number
 from designopt._reading.marks import is_identifier
 from designopt._reading.tables import BLANK, Table
 from designopt._reading.words import shown
-from designopt._study.catalog_entries import Source
-from designopt._types import Column, Columns
+from designopt._study.catalog_entries import ColumnSource
+from designopt.typing import Column, Columns
 
 
 @dataclass
@@ -30,13 +30,13 @@ def is_taken(name: str, model: Model) -> bool:
     return known or name.startswith((margin_column(""), worst_column("")))
 
 
-def read_extras(table: Table, named: Mapping[str, Source], inputs: Collection[int], model: Model) -> Extras:
+def read_extras(table: Table, named: Mapping[str, ColumnSource], inputs: Collection[int], model: Model) -> Extras:
     """`named` are the columns that the study renames, and `inputs` those that do not travel."""
     sources = dict(named)
     spoken_for = {*inputs, *(source.index for source in named.values())}
     for index in range(len(table.headers)):
         if index not in spoken_for and (table.name(index) or not _counts_rows(table.passthrough(index))):
-            sources[_free_name(table, index, sources, model)] = Source(index)
+            sources[_free_name(table, index, sources, model)] = ColumnSource(index)
     extras = Extras()
     for name, source in sorted(sources.items(), key=lambda item: item[1].index):
         if source.unit:
@@ -68,7 +68,7 @@ def _free_name(table: Table, index: int, used: Collection[str], model: Model) ->
     return next(candidate for candidate in candidates if candidate not in used and not is_taken(candidate, model))
 
 
-def _measured(table: Table, name: str, source: Source, notes: list[str]) -> Column:
+def _measured(table: Table, name: str, source: ColumnSource, notes: list[str]) -> Column:
     column = table.read(source.index, Quantity(source.unit or ""), unit=source.unit)
     unread = {row: problem for row, problem in column.problems.items() if problem != BLANK}
     if unread:

@@ -4,9 +4,9 @@ import functools
 import types
 from typing import Any
 
-from designopt._modeling.constraint import Constraint
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
+from designopt._contract.constraint import Constraint
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
 from designopt._study.digests import capture, digest
 from designopt._study.paths import entry_name
 from designopt._study.study import Study

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designopt._modeling.model import Model
+from designopt._contract.model import Model
 from designopt._study.variables import CatalogRows
 
 

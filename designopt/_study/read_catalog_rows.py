@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from designopt._columns import is_numeric, take
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._names import CATALOG_ROW
 from designopt._study.read_variables import read_number
 from designopt._study.variables import CatalogRows
-from designopt._types import Value
+from designopt.typing import Value
 
 
 def read_catalog_rows(

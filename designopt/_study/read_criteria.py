@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from designopt._contract.constraint import Constraint, Margin, at_least, at_most, is_ours
+from designopt._contract.design import Design
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
-from designopt._modeling.constraint import Constraint, Margin, at_least, at_most, is_ours
-from designopt._modeling.design import Design
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
 from designopt._study.read_variables import read_number
 from designopt._study.schema import RangeTable, check_shape

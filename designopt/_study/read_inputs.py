@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
 from designopt._limits import MAX_VARIABLES
-from designopt._modeling.model import Model
-from designopt._modeling.quantity import Quantity
 from designopt._names import CATALOG_ROW, RESERVED
 from designopt._reading.quantities import read_value
 from designopt._study.overrides import Overrides, typed
@@ -16,7 +16,7 @@ from designopt._study.read_variables import read_variable
 from designopt._study.schema import StudyTables
 from designopt._study.source import Source, at
 from designopt._study.variables import CatalogRows, Listed, Variable
-from designopt._types import Value
+from designopt.typing import Value
 
 
 class Inputs:

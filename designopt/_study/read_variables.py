@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
 from designopt._study.overrides import typed
 from designopt._study.schema import VariableTable, check_shape
 from designopt._study.source import at
 from designopt._study.variables import Continuous, Listed, Stepped, Variable
 from designopt._text import format_value
-from designopt._types import Value
+from designopt.typing import Value
 
 _MOST_STEPS = 2**40
 

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 from designopt._errors import InputError, suggest
 from designopt._limits import MAX_STUDY_BYTES
-from designopt._modeling.registry import model_names
 from designopt._reading.text import read_text
+from designopt._study.registry import model_names
 
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from designopt._modeling.constraint import Constraint
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
-from designopt._modeling.quantity import Quantity
+from designopt._contract.constraint import Constraint
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
+from designopt._contract.quantity import Quantity
 from designopt._names import worst_column
 from designopt._study.scripts import Reference
 from designopt._study.variables import CatalogRows, Variable
-from designopt._types import Value
+from designopt.typing import Value
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Study:
     fixed: Mapping[str, Value]
     variables: tuple[Variable, ...]
     catalog: CatalogRows | None
-    figures: tuple[Objective, ...]
+    derived: tuple[Objective, ...]
     """Outputs computed after the model, in order."""
     objectives: Mapping[str, str]
     limits: tuple[Limit, ...]
@@ -83,8 +83,8 @@ class Study:
     def quantities(self) -> dict[str, Quantity]:
         """Everything known to be a column. A user's model may give more."""
         extras = self.catalog.quantities if self.catalog else {}
-        figures = {figure.name: figure.quantity for figure in self.figures}
-        return {**extras, **self.model.outputs, **figures, **self.inputs}
+        derived = {entry.name: entry.quantity for entry in self.derived}
+        return {**extras, **self.model.outputs, **derived, **self.inputs}
 
     @property
     def units(self) -> dict[str, str]:

@@ -9,9 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from designopt._columns import is_numeric, take
-from designopt._modeling.quantity import Quantity
+from designopt._contract.quantity import Quantity
 from designopt._names import CATALOG_ROW
-from designopt._types import Array, Column, Columns
+from designopt.typing import Array, Column, Columns
 
 _FINEST_LATTICE_BITS = 40
 _EXACT_INTEGERS = 2**53

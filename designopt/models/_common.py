@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from designopt._types import Array
+from designopt.typing import Array
 
 GRAVITY = 9.80665
 POISSON_RATIO = 0.3

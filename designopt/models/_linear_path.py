@@ -5,8 +5,8 @@ Lengths are in crank radii, and τ is the crank angle since the strike.
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._common import Real
+from designopt.typing import Array
 
 
 def forced_gain(ratio: Real, decay: Real) -> Array:

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from designopt._types import Array
 from designopt.models._jit import helper, kernel
 from designopt.models._motion_laws import (
     COSINE,
@@ -28,6 +27,7 @@ from designopt.models._motion_laws import (
     next_event,
 )
 from designopt.models._motion_series import LONGEST_STEP, degree_for, peak, product_integral, value
+from designopt.typing import Array
 
 FAINTEST_STRIKE = 1e-3
 """A slower impact is not listed as a strike: the count of ever smaller bounces would be that of the cut-off."""

@@ -8,9 +8,9 @@ crank that gathers speed, resonance and critical damping.
 import math
 from typing import NamedTuple
 
-from designopt._types import Array
 from designopt.models._jit import helper
 from designopt.models._motion_series import first_negative
+from designopt.typing import Array
 
 # Rows of the series. Column 0 of the first STATES rows is the state. The ram's height counts from the tool. The
 # deflection has rows of its own, because a rattle is far smaller than the rounding of the difference x - X - y.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models import _motion_events as events
 from designopt.models._motion_laws import STATES, Machine
 from designopt.models._motion_results import EnergyBalance, History, Motion, Peaks, SettledState, Strikes
 from designopt.models._motion_settling import find_cycle, in_last_cycle
+from designopt.typing import Array
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from designopt._types import Array
+from designopt.typing import Array
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import math
 
-from designopt._types import Array
 from designopt.models._jit import helper
+from designopt.typing import Array
 
 MAX_DEGREE = 20
 LONGEST_STEP = 1.5

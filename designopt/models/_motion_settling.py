@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from designopt._types import Array, Mask
+from designopt.typing import Array, Mask
 
 LONGEST_PERIOD = 32
 REPEATS = 1e-5

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._jit import kernel
 from designopt.models._orbit_flow import make_rig
 from designopt.models._orbit_turn import measure
+from designopt.typing import Array
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._jit import helper, kernel
+from designopt.typing import Array
 
 TURN = 2 * math.pi
 

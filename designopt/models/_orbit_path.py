@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._jit import kernel
 from designopt.models._orbit_flow import (
     advance,
@@ -19,6 +18,7 @@ from designopt.models._orbit_flow import (
 )
 from designopt.models._orbit_linear import TURN
 from designopt.models._orbit_turn import step_budget
+from designopt.typing import Array
 
 
 @kernel

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._types import Array, Mask
 from designopt.models._common import Real, floats
+from designopt.typing import Array, Mask
 
 FASTEST_RATE = 1000.0
 """The largest √(c/m) / ω and ρ / ω that are solved. The work for a turn grows in proportion to both."""

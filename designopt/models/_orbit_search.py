@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._jit import helper, inlined, kernel
 from designopt.models._orbit_flow import Rig, make_rig
 from designopt.models._orbit_linear import TURN, Root, largest_eigenvalue, linear_roots
 from designopt.models._orbit_newton import drift, refine, track
 from designopt.models._orbit_turn import measure
+from designopt.typing import Array
 
 _SOFTEST_STRIKE = 1e-9
 _LEAST_SHORTFALL = 1e-12

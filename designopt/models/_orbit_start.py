@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._jit import helper, inlined, kernel
 from designopt.models._orbit_flow import (
     Rig,
@@ -22,6 +21,7 @@ from designopt.models._orbit_flow import (
 )
 from designopt.models._orbit_linear import TURN, largest_eigenvalue
 from designopt.models._orbit_turn import shoot, step_budget, strike_map
+from designopt.typing import Array
 
 _TURNS = 200
 _SETTLED = 1e-5

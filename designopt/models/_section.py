@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._common import Real, floats
+from designopt.typing import Array
 
 # Three points integrate the square of the first moment, a quartic, exactly.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from designopt._errors import InputError, suggest
-from designopt._types import Array
 from designopt.models._common import Real, floats
+from designopt.typing import Array
 
 
 class Fit(NamedTuple):

@@ -8,9 +8,9 @@ spring index of 4 to 12, at least three active coils and room temperature. `coil
 import numpy as np
 from numpy.typing import ArrayLike
 
-from designopt._types import Array
 from designopt.models._common import POISSON_RATIO, Real, floats
 from designopt.models._wire import MATERIALS, Wire, wire_properties
+from designopt.typing import Array
 
 __all__ = [
     "MATERIALS",

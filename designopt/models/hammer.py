@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._types import Array, Mask
 from designopt.models._common import Real, floats
 from designopt.models._orbit_scaling import scale
+from designopt.typing import Array, Mask
 
 __all__ = ["Orbit", "impact_energy", "operating_orbit", "resonance_speed", "self_starting", "starting_margin"]
 

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designopt._errors import InputError
-from designopt._types import Array, Mask
 from designopt.models._common import Real, floats
 from designopt.models._linear_path import path_coefficients
 from designopt.models._orbit_clearance import clearances
@@ -20,6 +19,7 @@ from designopt.models._orbit_linear import closed_form
 from designopt.models._orbit_scaling import scale
 from designopt.models._preload_approximations import approximate_speed
 from designopt.models.hammer import impact_energy
+from designopt.typing import Array, Mask
 
 __all__ = ["Branch", "approximate_impact_energy", "closed_form_branches", "double_strike_limit"]
 

@@ -7,8 +7,8 @@ slopes: it holds for an amplitude of a few per cent of the length, and a length 
 
 import numpy as np
 
-from designopt._types import Array
 from designopt.models._common import GRAVITY, Real, floats
+from designopt.typing import Array
 
 __all__ = [
     "axial_loads",

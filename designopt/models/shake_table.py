@@ -7,8 +7,8 @@ Technischer Bericht 140, 1971. The motion is sinusoidal and undamped, and the ta
 import numpy as np
 
 from designopt._errors import InputError
-from designopt._types import Array
 from designopt.models._common import Real, floats
+from designopt.typing import Array
 
 __all__ = [
     "acceleration_envelope",

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import designopt
-from designopt._modeling.registry import built_in_model, model_names
+from designopt._study.registry import built_in_model, model_names
 from designopt._study.source import built_in_studies
 from tests.support.toy import write_toy
 

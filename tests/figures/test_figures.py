@@ -6,13 +6,13 @@ import pytest
 from matplotlib import rc_context
 from matplotlib.contour import ContourSet
 
+from designopt._contract.drawing import Curve, Drawing, Guide
 from designopt._errors import InputError
 from designopt._figures.drawings import drawings_figure
 from designopt._figures.files import check_figure_path, save_figure
 from designopt._figures.front import front_figure
 from designopt._figures.sample import sample_others, spread
 from designopt._figures.sweep import sweep_figure
-from designopt._modeling.drawing import Curve, Drawing, Guide
 from tests.support.made_results import make_result, trade_off
 
 NOT_A_FORMULA = r"$\nonsense{$"

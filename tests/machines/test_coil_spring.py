@@ -6,8 +6,8 @@ import pytest
 
 import designopt
 from designopt._errors import InputError
-from designopt._modeling.registry import built_in_model
 from designopt._reading.words import read_choice
+from designopt._study.registry import built_in_model
 
 MODEL = built_in_model("coil-spring")
 STUDY = {

@@ -12,7 +12,7 @@ import pytest
 
 import designopt
 from designopt._errors import InputError
-from designopt._modeling.registry import built_in_model
+from designopt._study.registry import built_in_model
 from tests.support.hammer_integration import Design, from_rest
 
 MODEL = built_in_model("hammer")
@@ -151,5 +151,5 @@ def test_the_datasheet_gives_the_springs_loads():
 
 
 def test_describing_the_model_does_not_load_numba():
-    code = "import sys, designopt._modeling.registry as r; r.built_in_model('hammer'); print('numba' in sys.modules)"
+    code = "import sys, designopt._study.registry as r; r.built_in_model('hammer'); print('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "False"

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
+from designopt._contract.simulation import SimulationSettings
 from designopt._errors import InputError
 from designopt._machines._hammer_simulation import simulate
-from designopt._modeling.simulation import SimulationSettings
 
 HELD = {
     "ram_mass": 0.444,

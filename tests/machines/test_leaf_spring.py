@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import designopt
-from designopt._modeling.registry import built_in_model
+from designopt._study.registry import built_in_model
 
 ROOT = Path(__file__).parents[2]
 MODEL = built_in_model("leaf-spring")
@@ -124,7 +124,7 @@ def test_any_design_can_be_drawn_and_put_on_a_datasheet():
 
 def test_the_model_needs_nothing_but_numpy():
     code = (
-        "import sys; from designopt._modeling.registry import built_in_model; built_in_model('leaf-spring');"
+        "import sys; from designopt._study.registry import built_in_model; built_in_model('leaf-spring');"
         "print({'numba', 'scipy', 'optuna'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -3,8 +3,8 @@ from fractions import Fraction
 
 import pytest
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value, split_quantity
 
 SAME = {

@@ -4,9 +4,9 @@ import zipfile
 import openpyxl
 import pytest
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._limits import MAX_WORKBOOK_ELEMENTS
-from designopt._modeling.quantity import Quantity
 from designopt._reading.tables import read_table
 
 SHEET = "xl/worksheets/sheet1.xml"

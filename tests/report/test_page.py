@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from designopt._contract.drawing import Curve, Drawing
+from designopt._contract.model import Model
 from designopt._errors import InputError
-from designopt._modeling.drawing import Curve, Drawing
-from designopt._modeling.model import Model
 from designopt._report.packing import cells
 from designopt._report.page import write_report
 from designopt._result.stored import open_result

@@ -4,11 +4,11 @@ import designopt.studies
 import numpy as np
 import pytest
 
+from designopt._contract.model import Check, Model
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.model import Check, Model
-from designopt._modeling.quantity import Quantity
-from designopt._modeling.registry import built_in_model
 from designopt._study.catalog import read_catalog
+from designopt._study.registry import built_in_model
 
 TUBE = Model(
     "tube",

@@ -11,8 +11,8 @@ from fractions import Fraction
 import numpy as np
 import openpyxl
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.quantity import Quantity
 from designopt._reading.quantities import read_value
 from designopt._reading.tables import read_table
 from designopt._result.export import write_table

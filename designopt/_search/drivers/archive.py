@@ -6,7 +6,7 @@ import numpy as np
 from designopt._search.drivers.violation import Violation
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _POOL = 40
 _REFERENCE = 1.1

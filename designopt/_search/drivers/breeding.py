@@ -6,7 +6,7 @@ import numpy as np
 
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.parents import Parents
-from designopt._types import Array, Indices, Mask
+from designopt.typing import Array, Indices, Mask
 
 _LEAST_SHARE = 0.04
 _MEMORY = 0.5

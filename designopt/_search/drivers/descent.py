@@ -11,7 +11,7 @@ from designopt._search.drivers.parents import Parents
 from designopt._search.drivers.polish import difference_steps, smooth_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _MOST_ANCHORS = 12
 _LEAST_SHARE, _OPEN_SHARE = 0.06, 0.25

@@ -13,7 +13,7 @@ from designopt._search.drivers.polish import Goal, polish
 from designopt._search.drivers.sampling import latin_hypercube, unseen_points
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array
+from designopt.typing import Array
 
 
 class _Carried(Exception):

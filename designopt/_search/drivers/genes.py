@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from designopt._search.space import Axis, Space
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _TIE_WEIGHT = 1e-3
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from designopt._search.problem import MAX_BATCH, BudgetSpent, Problem
-from designopt._types import Array
+from designopt.typing import Array
 
 
 def enumerate_grid(problem: Problem) -> str:

@@ -7,7 +7,7 @@ from designopt._search.drivers.breeding import some_genes
 from designopt._search.drivers.genes import Genes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _INFEASIBLE = 1e3
 _PATIENCE = 25

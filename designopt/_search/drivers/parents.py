@@ -4,7 +4,7 @@ import numpy as np
 
 from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.genes import Genes
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _LANDMARK_CHANCE = 0.95
 _FEWEST_LANDMARKS = 15

@@ -10,7 +10,7 @@ from designopt._search.drivers.archive import Archive, extent
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt._search.space import Space
-from designopt._types import Array, Indices
+from designopt.typing import Array, Indices
 
 _STEP = 1e-6
 _INSIDE = 1e-9

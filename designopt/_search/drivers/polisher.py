@@ -6,7 +6,7 @@ from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.polish import Goal, polish, smooth_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array
+from designopt.typing import Array
 
 _FIRST_ROUND = 400
 _FIRST_ENDS = 3000

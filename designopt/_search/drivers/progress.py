@@ -5,7 +5,7 @@ import numpy as np
 
 from designopt._dominance import hypervolume
 from designopt._search.drivers.archive import Archive, extent
-from designopt._types import Array
+from designopt.typing import Array
 
 _REFERENCE = 1.1
 

@@ -13,7 +13,7 @@ from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.sampling import unseen_points
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array
+from designopt.typing import Array
 
 _POPULATION = 50
 _TPE_BATCH = 4

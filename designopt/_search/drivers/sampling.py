@@ -5,7 +5,7 @@ import numpy as np
 from designopt._search.drivers.grid import grid_batches
 from designopt._search.problem import MAX_BATCH, BudgetSpent, Problem
 from designopt._search.space import Space
-from designopt._types import Array
+from designopt.typing import Array
 
 _MAX_BATCH_VALUES = 1_000_000
 

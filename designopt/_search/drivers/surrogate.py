@@ -14,7 +14,7 @@ from designopt._search.drivers.parents import Parents
 from designopt._search.drivers.violation import typical_sizes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt._types import Array
+from designopt.typing import Array
 
 _MOST_SAMPLES = 300
 _GENERATIONS = 8

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designopt._search.scores import Scores
-from designopt._types import Array
+from designopt.typing import Array
 
 
 def typical_sizes(values: Array) -> Array:

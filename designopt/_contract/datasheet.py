@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from designopt._types import Value, Values
+from designopt.typing import Value, Values
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
-from designopt._modeling.quantity import Quantity
-from designopt._types import Column
+from designopt.typing import Column
 
 
 class Design:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from designopt._types import Array, Column, Mask, Value
+from designopt.typing import Array, Column, Mask, Value
 
 Kind = Literal["real", "integer", "bool", "text", "any"]
 

@@ -7,10 +7,10 @@ import importlib.util
 import pkgutil
 from typing import Any
 
+from designopt._contract.constraint import Constraint
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
 from designopt._errors import InputError, suggest
-from designopt._modeling.constraint import Constraint
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
 
 _MACHINES = "designopt._machines"
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from designopt._modeling.constraint import Constraint
-from designopt._modeling.datasheet import Datasheet
-from designopt._modeling.design import Design
-from designopt._modeling.drawing import Draw
-from designopt._modeling.objective import Objective
-from designopt._modeling.quantity import Quantity
-from designopt._modeling.simulation import Simulate
-from designopt._types import Mask
+from designopt._contract.constraint import Constraint
+from designopt._contract.datasheet import Datasheet
+from designopt._contract.design import Design
+from designopt._contract.drawing import Draw
+from designopt._contract.objective import Objective
+from designopt._contract.quantity import Quantity
+from designopt._contract.simulation import Simulate
+from designopt.typing import Mask
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, overload
 
+from designopt._contract.constraint import Constraint, summary
+from designopt._contract.drawing import Draw
+from designopt._contract.model import Model
+from designopt._contract.objective import Objective
+from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._modeling.constraint import Constraint, summary
-from designopt._modeling.drawing import Draw
-from designopt._modeling.model import Model
-from designopt._modeling.objective import Objective
-from designopt._modeling.quantity import Quantity
 
 Function = Callable[..., Mapping[str, Any]]
 

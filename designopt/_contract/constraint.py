@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from designopt._types import Array
+from designopt.typing import Array
 
 
 @dataclass(frozen=True)

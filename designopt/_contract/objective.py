@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, overload
 
-from designopt._modeling.constraint import summary
-from designopt._modeling.quantity import Quantity
-from designopt._types import Array
+from designopt._contract.constraint import summary
+from designopt._contract.quantity import Quantity
+from designopt.typing import Array
 
 
 @dataclass(frozen=True, eq=False)

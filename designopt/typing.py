@@ -1,4 +1,4 @@
-"""Type aliases shared by all layers."""
+"""Names for the types that models, objectives and constraints take and return."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from designopt._types import Values
+from designopt.typing import Values
 
 
 @dataclass(frozen=True)

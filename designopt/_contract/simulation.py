@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from designopt._modeling.drawing import Drawing
-from designopt._types import Columns, Value, Values
+from designopt._contract.drawing import Drawing
+from designopt.typing import Columns, Value, Values
 
 
 @dataclass(frozen=True)
