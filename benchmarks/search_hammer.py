@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.problems import Case
+from benchmarks.search_case import Case
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.pipeline import evaluate_batch
 from designopt._search.encoding import Encoding

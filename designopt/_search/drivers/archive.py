@@ -8,8 +8,13 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
 
-_POOL = 40
-_REFERENCE = 1.1
+REFERENCE = 1.1  # The hypervolume's corner in the unit box: a little outside, so that the front's ends count.
+_POOL = 40  # Fewer parents soon become all alike.
+_CAPACITY = 2000  # Dense enough for any plot; each generation sorts them all.
+_FILL = 0.8  # Thinning leaves room, so that it is not needed in every generation.
+_LEEWAY = 1.1  # A grid this near to the wanted count will do, and the next thinning tries one this much finer.
+_LEAST_COARSENING = 1.03  # Smaller changes of the grid may leave the count as it is.
+_MOST_WORTH = 10  # Times the mean: the ends of a front have huge volumes, and would take a whole brood.
 
 
 class Archive:
@@ -17,7 +22,7 @@ class Archive:
 
     def __init__(self, problem: Problem) -> None:
         self.violation = Violation(problem.constraints)
-        self.capacity = 2000
+        self.capacity = _CAPACITY
         self.front = self.runners_up = problem.known.take(slice(0))
         self.worth: Array = np.zeros(0)
         self._cells = float(self.capacity)
@@ -67,14 +72,14 @@ class Archive:
         across = (unit - depth[:, None] / objectives)[:, 1:]
         order = np.argsort(depth, kind="stable")
         factors = np.random.default_rng(0).integers(2**62, size=objectives - 1)
-        self._cells *= 1.1 ** (1 / (objectives - 1))
+        self._cells *= _LEEWAY ** (1 / (objectives - 1))
         while True:
             cells = np.rint(across[order] * self._cells).astype(np.int64) @ factors
             kept = order[np.unique(cells, return_index=True)[1]]
-            excess = len(kept) / (0.8 * self.capacity)
-            if excess <= 1.1:
+            excess = len(kept) / (_FILL * self.capacity)
+            if excess <= _LEEWAY:
                 return np.union1d(kept, unit.argmin(axis=0))
-            self._cells /= max(excess ** (1 / (objectives - 1)), 1.03)
+            self._cells /= max(excess ** (1 / (objectives - 1)), _LEAST_COARSENING)
 
 
 def extent(objectives: Array) -> tuple[Array, Array]:
@@ -105,7 +110,7 @@ def _own_volumes(front: Array) -> Array:
     count, objectives = front.shape
     if count < 3 or objectives > 3:
         return np.full(count, 1 / max(count, 1) ** 2)
-    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, _REFERENCE))
+    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, REFERENCE))
     return np.asarray(np.maximum(own, 1e-30))
 
 
@@ -114,5 +119,5 @@ def _tempered(volumes: Array, objectives: int) -> Array:
     if len(volumes) == 0:
         return volumes
     lengths = volumes ** (1 / objectives)
-    lengths = np.minimum(lengths, 10 * lengths.mean())
+    lengths = np.minimum(lengths, _MOST_WORTH * lengths.mean())
     return np.asarray(lengths / lengths.sum())

@@ -8,35 +8,45 @@ from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.parents import Parents
 from designopt.typing import Array, Indices, Mask
 
-_LEAST_SHARE = 0.04
-_MEMORY = 0.5
-_OVERSHOOT = 1.5
+_LEAST_SHARE = 0.04  # A move that gains nothing today must still be able to show that it does tomorrow.
+_JUMP_SHARE_A_GENE, _MOST_JUMP_SHARE = 0.025, 0.25  # A jump pays seldom but hugely, and each gene needs its own tries.
+_FIRST_YIELD = 0.1  # About what a first brood gains, so that one lucky child does not decide the shares.
+_MEMORY = 0.5  # The best move changes within a few generations.
+_OVERSHOOT = 1.5  # The longest steps overshoot, so that a gene can land right on a bound, where optima often lie.
+_IN_LINE = (-0.9, 0.7)  # Of the way to a neighbour: more often away, and never so far as to copy it.
+_LOOSE = (0.2, 0.8)  # The looseness from which a gene is centred; drawn anew, since no one value suits all fronts.
+_ALONG_PARTS, _LEAST_REACH = 8, 4  # Over an eighth of its length, a front is nearly straight.
+_ALONG_STEP, _DIFFERENTIAL_STEP = (0.2, 1.0), (0.3, 1.0)  # Of a difference, as is usual in differential evolution.
+_FINEST_NUDGE, _FINEST_JUMP = 1e-3, 0.03  # Of a gene's range: within a basin, and out of one.
+_SHAKE_SPREADS, _LEAST_SPREAD = 2.5, 0.02  # A shake reaches past the pool, even one that has gathered in a point.
+_FINEST_SHAKE = 3e-3  # Of the widest; finer steps are left to the gradients.
+_SHAKEN_GENES, _MOST_SHAKEN_SHARE = 3, 0.6  # With more genes at once, hardly any child is better.
 
 
 def _in_line(parents: Parents, rows: Indices) -> Array:
     """Go toward a neighbour, which fills a gap, or away from it, which carries on where the parent did better."""
     start = parents[rows]
-    return start + parents.rng.uniform(-0.9, 0.7, (len(rows), 1)) * (parents[parents.near(rows, 2)] - start)
+    return start + parents.rng.uniform(*_IN_LINE, (len(rows), 1)) * (parents[parents.near(rows, 2)] - start)
 
 
 def _centred(parents: Parents, rows: Indices) -> Array:
     """As in line, but the genes that only scatter along the front all take their best known value."""
-    loose = parents.rng.uniform(0.2, 0.8, (len(rows), 1)) < parents.looseness
+    loose = parents.rng.uniform(*_LOOSE, (len(rows), 1)) < parents.looseness
     return np.where(loose, parents.centre, _in_line(parents, rows))
 
 
 def _along(parents: Parents, rows: Indices) -> Array:
     """Step by the difference of two neighbours, which follows the front and runs on past the ends of its pieces."""
-    reach = max(len(parents.genes) / 8, 4)
+    reach = max(len(parents.genes) / _ALONG_PARTS, _LEAST_REACH)
     difference = parents[parents.near(rows, reach)] - parents[parents.near(rows, reach)]
-    return parents[rows] + parents.rng.uniform(0.2, 1.0, (len(rows), 1)) * difference
+    return parents[rows] + parents.rng.uniform(*_ALONG_STEP, (len(rows), 1)) * difference
 
 
 def _differential(parents: Parents, rows: Indices) -> Array:
     """Step by the difference of any two designs, in some of the genes."""
     count = len(rows)
     difference = parents[parents.anyone(count)] - parents[parents.anyone(count)]
-    difference *= parents.rng.uniform(0.3, 1.0, (count, 1))
+    difference *= parents.rng.uniform(*_DIFFERENTIAL_STEP, (count, 1))
     return parents[rows] + difference * some_genes(parents.rng, difference.shape, parents.rng.random((count, 1)))
 
 
@@ -44,20 +54,20 @@ def _crossed(parents: Parents, rows: Indices) -> Array:
     """Take some genes from any other design, which spreads a discovery over the front, and nudge one."""
     start = parents[rows]
     taken = some_genes(parents.rng, start.shape, 0.5)
-    return _nudge(parents, np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), finest=1e-3)
+    return _nudge(parents, np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), _FINEST_NUDGE)
 
 
 def _jumped(parents: Parents, rows: Indices) -> Array:
     """Move one gene far."""
-    return _nudge(parents, parents[rows], finest=0.03)
+    return _nudge(parents, parents[rows], _FINEST_JUMP)
 
 
 def _shaken(parents: Parents, rows: Indices) -> Array:
     """Move a few genes at once, on any scale from their spread down to one level."""
     start, rng = parents[rows], parents.rng
-    widest = 2.5 * np.maximum(parents.spread, 0.02)
-    scale = np.maximum(widest * 3e-3 ** rng.random((len(rows), 1)), parents.coding.spacing)
-    moved = some_genes(rng, start.shape, min(0.6, 3 / start.shape[1]))
+    widest = _SHAKE_SPREADS * np.maximum(parents.spread, _LEAST_SPREAD)
+    scale = np.maximum(widest * _FINEST_SHAKE ** rng.random((len(rows), 1)), parents.coding.spacing)
+    moved = some_genes(rng, start.shape, min(_MOST_SHAKEN_SHARE, _SHAKEN_GENES / start.shape[1]))
     return start + moved * scale * rng.uniform(-2.0, 2.0, start.shape)
 
 
@@ -66,7 +76,6 @@ def _nudge(parents: Parents, genes: Array, finest: float) -> Array:
     rows, columns = np.arange(count), rng.integers(genes.shape[1], size=count)
     draw = rng.uniform(-1.0, 1.0, count)
     values = genes[rows, columns]
-    # The longest steps overshoot, so that a gene can land right on the far bound, where optima often lie.
     length = np.maximum(_OVERSHOOT * (finest / _OVERSHOOT) ** np.abs(draw), parents.coding.spacing[columns])
     moved = values + np.copysign(length, np.where((values == 0) | (values == 1), 0.5 - values, draw))
     genes[rows, columns] = np.where(parents.coding.unordered[columns], np.abs(draw), moved)
@@ -96,9 +105,8 @@ class Breeder:
 
     def __init__(self, coding: Genes) -> None:
         self._least = np.full(len(_MOVES), _LEAST_SHARE)
-        # A jump pays seldom but then hugely, and each gene needs its own tries.
-        self._least[_MOVES.index(_jumped)] = min(0.025 * coding.count, 0.25)
-        self._yield = np.full(len(_MOVES), 0.1)
+        self._least[_MOVES.index(_jumped)] = min(_JUMP_SHARE_A_GENE * coding.count, _MOST_JUMP_SHARE)
+        self._yield = np.full(len(_MOVES), _FIRST_YIELD)
         self._moves = np.zeros(0, np.intp)
 
     def breed(self, parents: Parents, count: int) -> Array:

@@ -13,10 +13,14 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
 
-_MOST_ANCHORS = 12
-_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.25
-_MEMORY = 0.7
-_GAINS = np.array([8e-4, 5e-3, 3e-2])
+_MOST_ANCHORS = 12  # Each costs three least-squares solutions, as long as hundreds of cheap designs take.
+_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.25  # Of a batch: always, and as far as the steps gain more than breeding does.
+_MEMORY = 0.7  # Longer than the breeder's, since a generation has only a few steps to judge by.
+_FIRST_YIELD = 1e-5  # About what a design gains on a young front.
+_GAINS = np.array([8e-4, 5e-3, 3e-2])  # Of the front's extent: a step for a settled, a fair and a poor anchor.
+_GAIN_SCATTER = (0.4, 2.5)  # Fills the gaps between those three.
+_TRADE = (-1.0, 2.0)  # An objective's share of the gain. Giving some up carries a piece of the front on to its end.
+_INSIDE = 0.1  # Of the gain. A step along a curved limit would leave it, so each aims a little inside.
 
 
 class Descent:
@@ -27,7 +31,7 @@ class Descent:
         self._free = smooth_axes(problem.space)
         self._anchors = problem.known.take(slice(0))
         self._offsets: Array = np.zeros((0, len(self._free)))
-        self._yields = np.full(2, 1e-5)
+        self._yields = np.full(2, _FIRST_YIELD)
         self.steps: Array = np.zeros((0, problem.dimensions))
 
     def probes(self, archive: Archive, parents: Parents, room: float) -> Array:
@@ -76,12 +80,10 @@ class Descent:
     def _needs(self, anchors: Scores, lengths: Array) -> Array:
         """By anchor and gain: how far a step must go along the normal of each objective, then of each limit."""
         count, objectives = anchors.objectives.shape
-        gains = _GAINS[:, None] * self._rng.uniform(0.4, 2.5, (count, len(_GAINS), 1))
-        # Some anchors trade one objective for another, which carries a piece of the front on to its end.
-        shares = self._rng.uniform(-1.0, 2.0, (count, 1, objectives))
+        gains = _GAINS[:, None] * self._rng.uniform(*_GAIN_SCATTER, (count, len(_GAINS), 1))
+        shares = self._rng.uniform(*_TRADE, (count, 1, objectives))
         shares += 1.0 - shares.mean(axis=2, keepdims=True)
-        # A step along a curved limit would leave it, so each aims a little inside.
-        inside = 0.1 * gains * self._rng.random((count, 1, 1)) ** 2
+        inside = _INSIDE * gains * self._rng.random((count, 1, 1)) ** 2
         slack = (anchors.margins / lengths[:, objectives:])[:, None, :]
         needs = np.concatenate([gains * shares / lengths[:, None, :objectives], inside - slack], axis=2)
         return np.where(lengths[:, None, :] > 0, needs, np.nan)

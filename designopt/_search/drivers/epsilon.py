@@ -15,6 +15,12 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
+_MEMBERS_A_GENE, _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 24, 64  # Half of SciPy's default: a front takes many runs.
+# A run under caps starts from the archive; one for an end starts from scratch; a lone objective has the whole budget.
+_GENERATIONS_IF_CAPPED, _GENERATIONS_FOR_AN_END, _GENERATIONS_IF_ALONE = 15, 60, 300
+_CROSSOVER = 0.9  # High, since the variables of a design interact.
+_POLISH_ITERATIONS = 30  # SLSQP starts near the optimum.
+
 
 class _Carried(Exception):
     """Takes an error of `score` through SciPy, which would turn a ValueError or TypeError into one of its own."""
@@ -26,7 +32,7 @@ class _Carried(Exception):
 def sweep_epsilon(problem: Problem) -> str:
     rng = np.random.default_rng(problem.seed)
     coding, archive = Genes(problem.space), Archive(problem)
-    size = min(max(8 * coding.count, 24), 64)
+    size = min(max(_MEMBERS_A_GENE * coding.count, _FEWEST_MEMBERS), _MOST_MEMBERS)
     for part in problem.known_batches():
         problem.remember(part)
     archive.add(problem.evaluate(latin_hypercube(problem.space, 2 * size, rng)))
@@ -40,10 +46,11 @@ def sweep_epsilon(problem: Problem) -> str:
             pool = archive.pool
             problem.remember(nearest := pool.take(np.argsort(cost.of(pool), kind="stable")[: size // 2]))
             start[: len(nearest)] = nearest.points
-        _minimise(cost, coding.encode(start), 15 if capped else 60 if problem.objectives > 1 else 300, rng)
+        uncapped = _GENERATIONS_FOR_AN_END if problem.objectives > 1 else _GENERATIONS_IF_ALONE
+        _minimise(cost, coding.encode(start), _GENERATIONS_IF_CAPPED if capped else uncapped, rng)
         best = cost.best()
         if best.feasible[0]:
-            polish(problem, archive, best, goal, 30)
+            polish(problem, archive, best, goal, _POLISH_ITERATIONS)
         if problem.used - before < size:
             archive.add(problem.evaluate(unseen_points(problem, 4 * size, rng)))
 
@@ -107,7 +114,7 @@ def _minimise(cost: _Cost, start: Array, generations: int, rng: np.random.Genera
             strategy="randtobest1bin",
             init=start,
             maxiter=generations,
-            recombination=0.9,
+            recombination=_CROSSOVER,
             tol=0.0,
             atol=1e-8,
             polish=False,

@@ -7,7 +7,7 @@ import numpy as np
 from designopt._search.space import Axis, Space
 from designopt.typing import Array, Indices
 
-_TIE_WEIGHT = 1e-3
+_TIE_WEIGHT = 1e-3  # So small that it decides only between levels with equal features.
 
 
 class Genes:

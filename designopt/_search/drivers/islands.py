@@ -9,8 +9,16 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
 
-_INFEASIBLE = 1e3
-_PATIENCE = 25
+_INFEASIBLE = 1e3  # Above the arcsinh of any float, so every feasible design costs less.
+_PATIENCE = 25  # Generations without a gain, after which an island is stuck.
+_MEMBERS_A_GENE, _FEWEST_MEMBERS, _MOST_MEMBERS = 5, 16, 40  # Small, since many starts find more than one thorough one.
+_TOLERANCE_ALONE, _TOLERANCE = 1e-5, 1e-3  # On a front, an island only has to find the piece; breeding refines it.
+_GATHERED_PART, _GATHERED_PATIENCE = 10, 2  # Members within a tenth of the tolerance have nowhere left to go.
+_LEADING_SHARE = 0.3  # Members move toward one of the best few, as in JADE (Zhang and Sanderson, 2009).
+_LEAST_STEP, _STEP_RANGE = 0.4, 0.6  # Shorter steps let an island gather before it has arrived.
+_FIRST_CROSSOVER, _CROSSOVER_RENEWAL = 0.9, 0.15  # Most genes interact; a few trials test whether these do.
+_TIE_BREAK = 0.01  # The other objectives count a little, so that an island ends on the front and not beside it.
+_STRETCH = 2.0  # Some islands aim past the ends of the front as it is known.
 
 
 class Islands:
@@ -21,9 +29,9 @@ class Islands:
 
     def __init__(self, problem: Problem, coding: Genes, rng: np.random.Generator) -> None:
         self._space, self._coding, self._rng = problem.space, coding, rng
-        self.size = min(max(5 * coding.count, 16), 40)
+        self.size = min(max(_MEMBERS_A_GENE * coding.count, _FEWEST_MEMBERS), _MOST_MEMBERS)
         self.settled = 0
-        self._tolerance = 1e-5 if problem.objectives == 1 else 1e-3
+        self._tolerance = _TOLERANCE_ALONE if problem.objectives == 1 else _TOLERANCE
         self._genes = np.zeros((0, self.size, coding.count))
         self._cost = np.zeros((0, self.size))
         self._crossover = np.zeros((0, self.size))
@@ -41,12 +49,12 @@ class Islands:
         first = np.arange(islands).repeat(self.size) * self.size
         draws = rng.random((6, count))
         ranked = np.argsort(self._cost[:islands], axis=1, kind="stable").ravel()
-        leaders = first + ranked[first + (draws[0] * 0.3 * self.size).astype(np.intp)]
+        leaders = first + ranked[first + (draws[0] * _LEADING_SHARE * self.size).astype(np.intp)]
         one, other = first + (draws[1:3] * self.size).astype(np.intp)
         step = members.take(leaders, axis=0) - members + members.take(one, axis=0) - members.take(other, axis=0)
-        step *= (0.4 + 0.6 * draws[3])[:, None]
+        step *= (_LEAST_STEP + _STEP_RANGE * draws[3])[:, None]
         # A member mostly keeps the crossover rate that made it, so each island learns whether its genes interact.
-        self._tried_crossover = np.where(draws[4] < 0.15, draws[5], self._crossover[:islands].ravel())
+        self._tried_crossover = np.where(draws[4] < _CROSSOVER_RENEWAL, draws[5], self._crossover[:islands].ravel())
         trials = members + step * some_genes(rng, step.shape, self._tried_crossover[:, None])
         # Halfway to a bound, not onto it: an island whose members all sit on a bound can never leave it.
         inside = trials.clip(0.0, 1.0)
@@ -74,14 +82,13 @@ class Islands:
         aim = self._aim.take(island, axis=0)
         with np.errstate(all="ignore"):
             beyond = np.ascontiguousarray(((scores.objectives - aim[:, 0]) / aim[:, 1]).T)
-            cost = np.arcsinh(beyond.max(axis=0) + 0.01 * beyond.mean(axis=0)).clip(-_INFEASIBLE, _INFEASIBLE)
+            cost = np.arcsinh(beyond.max(axis=0) + _TIE_BREAK * beyond.mean(axis=0)).clip(-_INFEASIBLE, _INFEASIBLE)
         return np.where(scores.feasible, cost, 2 * _INFEASIBLE + archive.violation(scores))
 
     def _take_aim(self, islands: Indices, front: Array) -> None:
         low, span = extent(front)
         spot = self._rng.dirichlet(np.ones(len(low)), len(islands))
-        # Stretched, so that some islands look past the ends of the front as it is known.
-        self._aim[islands, 0] = low + span * 2.0 * (spot - 1 / len(low))
+        self._aim[islands, 0] = low + span * _STRETCH * (spot - 1 / len(low))
         self._aim[islands, 1] = span
 
     def _restart_settled(self, active: int) -> None:
@@ -90,7 +97,7 @@ class Islands:
         better = middle < self._record[:active] - self._tolerance
         self._record[:active][better] = middle[better]
         self._idle[:active] = np.where(better, 0, self._idle[:active] + 1)
-        gathered = (middle < best + self._tolerance / 10) & (self._idle[:active] > 2)
+        gathered = (middle < best + self._tolerance / _GATHERED_PART) & (self._idle[:active] > _GATHERED_PATIENCE)
         done = np.flatnonzero(gathered | (self._idle[:active] > _PATIENCE))
         self.settled += len(done)
         self._reset(done)
@@ -103,4 +110,4 @@ class Islands:
 
     def _reset(self, islands: Indices) -> None:
         self._cost[islands], self._record[islands], self._idle[islands] = np.inf, np.inf, 0
-        self._crossover[islands], self._aim[islands] = 0.9, np.nan
+        self._crossover[islands], self._aim[islands] = _FIRST_CROSSOVER, np.nan

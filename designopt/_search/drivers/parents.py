@@ -6,8 +6,11 @@ from designopt._search.drivers.archive import Archive, unit_box
 from designopt._search.drivers.genes import Genes
 from designopt.typing import Array, Indices
 
-_LANDMARK_CHANCE = 0.95
-_FEWEST_LANDMARKS = 15
+_LANDMARK_CHANCE = 0.95  # Now and then the whole front breeds, which fills its small gaps.
+_FEWEST_LANDMARKS = 15  # They still trace the shape of a curve.
+_LANDMARK_RANGE, _FRONT_A_LANDMARK = 3.0, 10  # Their number is drawn: up to thrice the fewest, or a tenth of the front.
+_SAMPLE = 200  # Enough parents for a mean and a spread.
+_LEAST_FRONT_ODDS = 4  # A front of one design still breeds about as often as its best runners-up together.
 
 
 class Parents:
@@ -24,7 +27,7 @@ class Parents:
         self.rows, odds = _line_up(archive, rng)
         self._odds = np.cumsum(odds)
         self.genes = coding.encode(archive.pool.points.take(self.rows, axis=0))
-        some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // 200)
+        some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // _SAMPLE)
         sample = self.genes[some]
         mean = sample.mean(axis=0)
         self.centre = mean if exemplar is None else coding.encode(exemplar)[0]
@@ -53,11 +56,13 @@ class Parents:
 
 def _line_up(archive: Archive, rng: np.random.Generator) -> tuple[Indices, Array]:
     front, objectives = archive.front.objectives.shape
-    if objectives == 2 and front > 3 * _FEWEST_LANDMARKS and rng.random() < _LANDMARK_CHANCE:
-        count = _FEWEST_LANDMARKS * max(3.0, front / 10 / _FEWEST_LANDMARKS) ** rng.random()
+    if objectives == 2 and front > _LANDMARK_RANGE * _FEWEST_LANDMARKS and rng.random() < _LANDMARK_CHANCE:
+        count = _FEWEST_LANDMARKS * max(_LANDMARK_RANGE, front / _FRONT_A_LANDMARK / _FEWEST_LANDMARKS) ** rng.random()
         rows = _landmarks(unit_box(archive.front.objectives), count)
         return rows, np.ones(len(rows))
-    odds = np.concatenate([archive.worth * max(front, 4), 2.0 / (2.0 + np.arange(len(archive.runners_up)))])
+    odds = np.concatenate(
+        [archive.worth * max(front, _LEAST_FRONT_ODDS), 2.0 / (2.0 + np.arange(len(archive.runners_up)))]
+    )
     rows = np.arange(len(odds))
     if objectives > 2 and front > 2:
         rows[:front] = _winding_order(unit_box(archive.front.objectives), rng)

@@ -12,11 +12,13 @@ from designopt._search.scores import Scores
 from designopt._search.space import Space
 from designopt.typing import Array, Indices
 
-_STEP = 1e-6
-_INSIDE = 1e-9
-_TIE_BREAK = 1e-5
-_FEW_AXES = 32
-_RETREAT = 0.25 ** np.arange(1, 13)[:, None]
+_STEP = 1e-6  # Of a range: well above the round-off of a model that iterates.
+_INSIDE = 1e-9  # SLSQP ends on either side of a limit, so it aims this far inside.
+_TIE_BREAK = 1e-5  # At an end of the front the other objectives count a little, or the design would be dominated.
+_FEW_AXES = 32  # Up to here, a second call of a cheap model costs more than slopes that are not needed.
+_RETREAT = 0.25 ** np.arange(1, 13)[:, None]  # Shares of the way back to a feasible design, down to round-off.
+_TOLERANCE_ALONE, _TOLERANCE = 1e-9, 1e-6  # One optimum is read to more digits than the end of a front.
+_FAILURE_COST = 10.0  # Far more than a step gains, since values are scaled to about one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def polish(problem: Problem, archive: Archive, start: Scores, goal: Goal, iterat
             method="SLSQP",
             bounds=[(0.0, 1.0)] * len(free),
             constraints=[limits] if local.limits else [],
-            options={"maxiter": iterations, "ftol": 1e-9 if problem.objectives == 1 else 1e-6},
+            options={"maxiter": iterations, "ftol": _TOLERANCE_ALONE if problem.objectives == 1 else _TOLERANCE},
         )
     path = local.finish()
     archive.add(path)
@@ -126,7 +128,7 @@ class _LocalProblem:
         values = np.where(np.isnan(table[0]), self._last, table[0])
         self._last = values.copy()
         if not scores.feasible[0] and (np.isnan(table[0, 0]) or not (scores.margins[0] < 0).any()):
-            values[0] += 10.0
+            values[0] += _FAILURE_COST
         self._values[x.tobytes()] = values
         if with_slopes:
             taken = (scores.points[1:] - scores.points[0])[np.arange(len(x)), self._free]

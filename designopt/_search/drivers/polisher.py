@@ -8,8 +8,12 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
-_FIRST_ROUND = 400
-_FIRST_ENDS = 3000
+_FIRST_ROUND, _FIRST_ENDS = 400, 3000  # Before that, the best design, or a front's end, is seldom in its last basin.
+_GROWTH_ALONE, _GROWTH = 2, 3  # Of the run, from one round to the next; a front has more designs to polish.
+_SPARE_AXES = 2  # With more to spare than this, some variables probably have one best value along the whole front.
+_MIDDLE = (0.3, 0.6)  # Where in the unit box the middle of a convex or a concave front lies.
+_ITERATIONS_ALONE, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 60, 8, 40  # SLSQP needs a few to learn the curvature.
+_RUN_A_POLISH = 100  # The ends of a front get about a hundredth of the designs.
 
 
 class Polisher:
@@ -29,14 +33,13 @@ class Polisher:
         if len(front) == 0:
             # A feasible region can be too thin to hit by chance, and still be reached along the margins' slopes.
             self._polish(archive.runners_up.take(slice(1)), Goal.feasibility(objectives))
-        elif 1 < objectives < len(smooth_axes(problem.space)) - 2:
-            # With this many variables to spare, some probably have one best value along the whole front.
-            distance = np.abs(unit_box(front.objectives) - self._rng.uniform(0.3, 0.6, objectives)).max(axis=1)
+        elif 1 < objectives < len(smooth_axes(problem.space)) - _SPARE_AXES:
+            distance = np.abs(unit_box(front.objectives) - self._rng.uniform(*_MIDDLE, objectives)).max(axis=1)
             middle = _least(front, distance)
             self.exemplar = self._polish(middle, Goal.beat(middle.objectives[0]))
         if objectives == 1 or problem.used > _FIRST_ENDS:
             self.polish_ends()
-        self._due = (2 if objectives == 1 else 3) * problem.used
+        self._due = (_GROWTH_ALONE if objectives == 1 else _GROWTH) * problem.used
 
     def polish_ends(self) -> None:
         archive, objectives = self._archive, self._problem.objectives
@@ -48,8 +51,9 @@ class Polisher:
 
     def _polish(self, start: Scores, goal: Goal) -> Array:
         problem = self._problem
-        affordable = problem.used // (100 * problem.objectives * problem.dimensions)
-        iterations = 60 if problem.objectives == 1 else min(max(affordable, 8), 40)
+        affordable = problem.used // (_RUN_A_POLISH * problem.objectives * problem.dimensions)
+        for_a_front = min(max(affordable, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
+        iterations = _ITERATIONS_ALONE if problem.objectives == 1 else for_a_front
         return polish(problem, self._archive, start, goal, iterations)
 
 

@@ -15,10 +15,11 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
-_POPULATION = 50
-_TPE_BATCH = 4
-_MOST_LEVELS = 1000
-_MOST_KNOWN = 1000
+_POPULATION = 50  # Optuna's default.
+_TPE_BATCH = 4  # TPE learns only between batches.
+_MOST_LEVELS = 1000  # A finer axis is as good as continuous.
+_MOST_KNOWN = 1000  # Each trial makes every later proposal slower.
+_STARVED_PART = 10  # With under a tenth of a batch new, a sampler is repeating itself, as it will on a discrete space.
 
 
 def run_nsga2(problem: Problem) -> str:
@@ -49,8 +50,7 @@ def _run(problem: Problem, sampler: Callable[[int], optuna.samplers.BaseSampler]
     while True:
         before = problem.used
         adviser.tell(problem.evaluate(adviser.ask(batch)))
-        # On a discrete space a sampler ends up repeating itself.
-        if problem.used - before <= batch // 10:
+        if problem.used - before <= batch // _STARVED_PART:
             adviser.add(problem.evaluate_new(unseen_points(problem, batch, rng))[0])
 
 

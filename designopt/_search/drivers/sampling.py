@@ -7,7 +7,7 @@ from designopt._search.problem import MAX_BATCH, BudgetSpent, Problem
 from designopt._search.space import Space
 from designopt.typing import Array
 
-_MAX_BATCH_VALUES = 1_000_000
+_MAX_BATCH_VALUES = 1_000_000  # 8 MB an array, of which a generation holds a few dozen.
 
 
 def largest_batch(dimensions: int) -> int:

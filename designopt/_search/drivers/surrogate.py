@@ -16,9 +16,9 @@ from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
-_MOST_SAMPLES = 300
-_GENERATIONS = 8
-_BROOD = 200
+_MOST_SAMPLES = 300  # A fit takes cubic time in them.
+_GENERATIONS, _BROOD, _CAPACITY = 8, 200, 300  # A short search will do, since the fit is only roughly right.
+_WIDEST_CLEARANCE, _CLEARANCE_RANGE = 0.2, 1e-3  # From a new region down to a last refinement.
 
 
 class Surrogate:
@@ -75,7 +75,7 @@ def promising_points(
     """Up to `count` new points, from a short evolution on the surrogate."""
     surrogate = Surrogate(history, archive, coding)
     imagined, breeder, broods = copy.copy(archive), Breeder(coding), []
-    imagined.capacity = 300
+    imagined.capacity = _CAPACITY
     for _ in range(_GENERATIONS):
         children = breeder.breed(Parents(imagined, coding, rng), _BROOD)
         broods.append(surrogate(problem.snap(coding.decode(children))))
@@ -105,7 +105,7 @@ def _most_promising(
     picked = []
     for _ in range(count):
         # Some picks must keep their distance from all designs so far, or the fit would never learn anything new.
-        allowed = np.flatnonzero(clearance > 0.2 * 1e-3 ** rng.random())
+        allowed = np.flatnonzero(clearance > _WIDEST_CLEARANCE * _CLEARANCE_RANGE ** rng.random())
         if len(allowed):
             row = allowed[np.lexsort((-lead[allowed], violation[allowed]))[0]]
             picked.append(row)

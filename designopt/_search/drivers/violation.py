@@ -5,6 +5,8 @@ import numpy as np
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
+_SAMPLE = 1000  # Enough designs for a median.
+
 
 def typical_sizes(values: Array) -> Array:
     """Per column, the median magnitude of the finite, non-zero values; NaN where there are none."""
@@ -29,7 +31,7 @@ class Violation:
     def learn(self, scores: Scores) -> None:
         unknown = np.isnan(self._scales)
         if unknown.any():
-            self._scales[unknown] = typical_sizes(scores.margins[:1000, unknown])
+            self._scales[unknown] = typical_sizes(scores.margins[:_SAMPLE, unknown])
 
     def __call__(self, scores: Scores) -> Array:
         """Zero if and only if feasible."""

@@ -4,18 +4,21 @@ import moocore
 import numpy as np
 
 from designopt._dominance import hypervolume
-from designopt._search.drivers.archive import Archive, extent
+from designopt._search.drivers.archive import REFERENCE, Archive, extent
 from designopt.typing import Array
 
-_REFERENCE = 1.1
+# The gain that counts, by the number of objectives. A surface takes far more points to fill than a curve.
+_TOLERANCES, _TOLERANCE_OF_A_SURFACE = {1: 1e-5, 2: 5e-4}, 3e-3
+_NEARER = 0.99  # While nothing is feasible, a violation must shrink by 1 % to count.
+_MOST_EXACT = 4  # The exact volume takes exponential time in the number of objectives.
+_MOST_APPROXIMATE, _DIRECTIONS = 30, 4096  # As many objectives as moocore takes; an error below the tolerance.
 
 
-class Progress:
+class Stagnation:
     """Keeps the archive as it stood when it last gained more than a tolerance, and how many designs that had taken."""
 
     def __init__(self, objectives: int, coarseness: float = 1.0) -> None:
-        # A surface takes far more points to fill than a curve, and is never as complete.
-        self._tolerance = coarseness * {1: 1e-5, 2: 5e-4}.get(objectives, 3e-3)
+        self._tolerance = coarseness * _TOLERANCES.get(objectives, _TOLERANCE_OF_A_SURFACE)
         self._front: Array = np.zeros((0, objectives))
         self._violation = np.inf
         self.improved_at = 0
@@ -25,7 +28,7 @@ class Progress:
         if len(front):
             if len(self._front) == 0 or _gain(self._front, front) > self._tolerance:
                 self._front, self.improved_at = front, used
-        elif (least := archive.violation(archive.runners_up).min(initial=np.inf)) < 0.99 * self._violation:
+        elif (least := archive.violation(archive.runners_up).min(initial=np.inf)) < _NEARER * self._violation:
             self._violation, self.improved_at = least, used
 
     def verdict(self, used: int) -> str:
@@ -47,8 +50,9 @@ def _gain(before: Array, after: Array) -> float:
 
 
 def _volume(unit: Array) -> float:
-    reference = np.full(unit.shape[1], _REFERENCE)
-    if unit.shape[1] <= 4:
+    reference = np.full(unit.shape[1], REFERENCE)
+    if unit.shape[1] <= _MOST_EXACT:
         return hypervolume(unit, reference)
-    # The exact volume takes exponential time in the number of objectives.
-    return float(moocore.hv_approx(unit[:, :30], ref=reference[:30], nsamples=4096))
+    return float(
+        moocore.hv_approx(unit[:, :_MOST_APPROXIMATE], ref=reference[:_MOST_APPROXIMATE], nsamples=_DIRECTIONS)
+    )

@@ -1,0 +1,38 @@
+"""Several steps share one call of the model, and each gets its own part back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._search.drivers.archive import Archive
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt.typing import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Of the points that a step `proposed`, the `rows` that were new, and their `scores`."""
+
+    proposed: int
+    rows: Indices
+    scores: Scores
+
+
+def evaluate_together(problem: Problem, proposals: list[Array]) -> list[Outcome]:
+    scores, rows = problem.evaluate_new(np.concatenate(proposals))
+    outcomes, start = [], 0
+    for points in proposals:
+        own = slice(*rows.searchsorted([start, start + len(points)]))
+        outcomes.append(Outcome(len(points), rows[own] - start, scores.take(own)))
+        start += len(points)
+    return outcomes
+
+
+def add_together(archive: Archive, outcomes: list[Outcome]) -> list[Array]:
+    """For each outcome, what every proposed point gained the archive. A repeat gains nothing."""
+    gained = archive.add(Scores.join([outcome.scores for outcome in outcomes]))
+    gains = [np.zeros(outcome.proposed) for outcome in outcomes]
+    for own, outcome in zip(gains, outcomes, strict=True):
+        own[outcome.rows], gained = gained[: len(outcome.rows)], gained[len(outcome.rows) :]
+    return gains
