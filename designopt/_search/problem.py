@@ -22,7 +22,7 @@ class Problem:
     """Stands between a driver and `score`, which gets only non-empty batches of distinct, new lattice points.
 
     `known` designs were evaluated earlier and count against the budget. `slow` says that a design takes longer than
-    choosing it with care.
+    choosing it with care. `batch` is how many designs the user can evaluate side by side, if they said so.
     """
 
     def __init__(
@@ -36,6 +36,7 @@ class Problem:
         budget: int | None,
         known: Scores | None = None,
         slow: bool = False,
+        batch: int | None = None,
     ) -> None:
         self.space = space
         self.objectives = objectives
@@ -43,6 +44,7 @@ class Problem:
         self.seed = seed
         self.budget = budget
         self.slow = slow
+        self.batch = batch
         self.dimensions = len(space.axes)
         self.designs = math.prod(axis.levels for axis in space.axes)
         self.known = self._unscored(np.zeros((0, self.dimensions))) if known is None else known
