@@ -1,11 +1,12 @@
-"""Compiles kernels with numba, and keeps its disk cache honest."""
+"""Compiles functions with numba."""
 
-import zlib
+import contextlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from designopt.models._kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,17 +27,8 @@ def inlined(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk if there is a writable folder."""
-    # numba notices edits to the kernel's own file only, but names the cache file after the function.
-    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-def _fingerprint(module: str) -> int:
-    """A checksum of the module's family: `_orbit_search` may use helpers from any `_orbit_*` file."""
-    here = Path(__file__)
-    family = module.rpartition(".")[2].rpartition("_")[0]
-    return zlib.crc32(b"".join(path.read_bytes() for path in [here, *sorted(here.parent.glob(f"{family}_*.py"))]))
+    """Compile a function that Python calls, and cache it on disk if its source can be read and a folder written."""
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(OSError, RuntimeError):
+        compiled._cache = KernelCache(function)  # Where `cache=True` would put numba's own.
+    return cast(Function, compiled)

@@ -1,22 +1,122 @@
-"""Kernels are cached under a name that follows their helpers, and work where nothing can be cached."""
+"""A kernel's cache follows all of its source, heals itself, and is never needed."""
+
+import importlib
+import struct
+import sys
 
 import numba
+import pytest
 
 from designopt.models import _jit
+from designopt.models._fingerprint import fingerprint
+
+FILES = {
+    "__init__.py": "",
+    "physics/__init__.py": "",
+    "physics/_engine/__init__.py": "",
+    "physics/_engine/main.py": (
+        "from designopt.models._jit import kernel\n"
+        "from kit.physics._engine.part import FACTOR\n"
+        "@kernel\n"
+        "def scaled(x): return FACTOR * x\n"
+    ),
+    "physics/_engine/part.py": "from ..shared import FACTOR\n",
+    "physics/_engine/deep/beside.py": "def f():\n    import kit.late\n    from kit.physics._other import used\n",
+    "physics/_other/__init__.py": "",
+    "physics/_other/used.py": "",
+    "physics/_other/unused.py": "",
+    "physics/shared.py": "from kit.constants import FACTOR\n",
+    "physics/public.py": "import kit.physics._engine.main\n",
+    "constants.py": "FACTOR = 1234.5\n",
+    "late.py": "",
+}
+UNRELATED = {"__init__.py", "physics/__init__.py", "physics/public.py"} | {
+    f"physics/_other/{name}.py" for name in ("__init__", "unused")
+}
 
 
-def test_an_edited_helper_changes_the_cache_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(_jit, "__file__", str(tmp_path / "_jit.py"))
-    names = []
-    for edited in ("_jit.py", "_orbit_flow.py", "_motion_laws.py"):
-        (tmp_path / edited).write_text("edited")
-        names.append(_jit._fingerprint("designopt.models._orbit_search"))
-    assert names[0] != names[1] == names[2]
+@pytest.fixture
+def kit(tmp_path, monkeypatch):
+    for name, text in FILES.items():
+        path = tmp_path / "kit" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    return tmp_path / "kit"
 
 
-def test_a_kernel_without_a_cache_folder_still_runs():
-    scope = {"__name__": "nowhere"}
-    exec("def reciprocal(x): return 1 / x", scope)  # Code without a file has no place for a cache.
+def run_afresh(argument=2.0):
+    """The kernel's result as a new process would get it, and whether the code came from the cache."""
+    try:
+        scaled = importlib.import_module("kit.physics._engine.main").scaled
+        return scaled(argument), bool(scaled.stats.cache_hits)
+    finally:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "kit"]:
+            del sys.modules[name]
+
+
+@pytest.mark.parametrize("edited", FILES)
+def test_the_fingerprint_covers_the_subpackage_and_all_that_it_imports(kit, edited):
+    module = "kit.physics._engine.main", kit / "physics/_engine/main.py"
+    before = fingerprint(*module)
+    (kit / edited).write_text(FILES[edited] + "EDITED = True\n")
+    assert (fingerprint(*module) == before) == (edited in UNRELATED)
+
+
+def test_an_edit_three_imports_away_changes_the_result_and_leaves_no_stale_file(kit):
+    assert [run_afresh(), run_afresh()] == [(2469.0, False), (2469.0, True)]
+    (kit / "physics/_engine/__pycache__/deleted.kernel_0123abcd-3.py311.nbi").touch()
+    (kit / "constants.py").write_text("FACTOR = 3.0\n")
+    assert [run_afresh(), run_afresh()] == [(6.0, False), (6.0, True)]
+    assert sorted(file.suffix for file in kit.rglob("*.nb?")) == [".nbc", ".nbi"]
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut short": lambda data: data[: len(data) // 2],
+    "zeroed": lambda data: bytes(len(data)),
+    "text": lambda data: b"not a pickle",
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_compiled_again_and_replaced(kit, suffix, damage):
+    run_afresh()
+    (file,) = kit.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [run_afresh(), run_afresh()] == [(2469.0, False), (2469.0, True)]
+
+
+def test_damage_inside_the_machine_code_does_not_change_a_number(kit):
+    run_afresh()
+    (file,) = kit.rglob("*.nbc")
+    right, wrong = (struct.pack("d", number) for number in (1234.5, 1234.75))
+    assert right in file.read_bytes()
+    file.write_bytes(file.read_bytes().replace(right, wrong))
+    assert [run_afresh(), run_afresh()] == [(2469.0, False), (2469.0, True)]
+
+
+def test_the_code_for_another_type_of_argument_is_not_taken(kit):
+    run_afresh(2.5), run_afresh(2)
+    for_floats, for_integers = sorted(kit.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert run_afresh(2.5) == (3086.25, False)
+
+
+def test_a_cache_that_can_be_neither_read_nor_replaced_is_done_without(kit):
+    run_afresh()
+    (index,) = kit.rglob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert run_afresh() == (2469.0, False)
+
+
+def test_a_kernel_without_a_source_file_still_runs():
+    scope = {"__name__": "nowhere.at.all"}
+    exec("def reciprocal(x): return 1 / x", scope)
     reciprocal = _jit.kernel(scope["reciprocal"])
     assert numba.extending.is_jitted(reciprocal)
     assert reciprocal(0.0) == float("inf")
