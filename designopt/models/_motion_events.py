@@ -29,6 +29,11 @@ from designopt.models._motion_laws import (
 from designopt.models._motion_series import LONGEST_STEP, degree_for, peak, product_integral, value
 from designopt.typing import Array
 
+MAX_SIMULATION_STEPS = 10_000_000
+"""Ends a run that would not end by itself within seconds. An ordinary turn takes some tens of steps."""
+MAX_STRIKES = 2_000_000
+"""The room that is set aside for the list of strikes: 32 MB."""
+
 FAINTEST_STRIKE = 1e-3
 """A slower impact is not listed as a strike: the count of ever smaller bounces would be that of the cut-off."""
 SLOWEST_BOUNCE = 1e-7

@@ -10,15 +10,28 @@ A 344, 1964. Sections and equation numbers are his. Tested against numerical int
 e/r up to 4, a₀/r up to 5, k up to 0.9 and ρ/ω up to 3.
 """
 
+import numbers
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from designopt._errors import InputError
 from designopt.models._common import Real, floats
-from designopt.models._orbit_scaling import scale
+from designopt.models._orbit_scaling import FASTEST_RATE, scale
 from designopt.typing import Array, Mask
 
-__all__ = ["Orbit", "impact_energy", "operating_orbit", "resonance_speed", "self_starting", "starting_margin"]
+__all__ = [
+    "FASTEST_RATE",
+    "Orbit",
+    "OrbitPath",
+    "impact_energy",
+    "operating_orbit",
+    "orbit_path",
+    "resonance_speed",
+    "self_starting",
+    "starting_margin",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +108,64 @@ def operating_orbit(
         effective_ratio=scaled.ratio * (np.pi / 2) / quarter_swing,
         multiplier=multiplier,
         shortfall=shortfall * radius,
+    )
+
+
+class OrbitPath(NamedTuple):
+    """One turn of an operating orbit. Positions count upwards from neutral, so the tool lies at minus the gap."""
+
+    angle: Array
+    """The crank angle since the strike, from 0 to 2π."""
+    ram: Array
+    """x, in m."""
+    crosshead: Array
+    """y, in m."""
+    force: Array
+    """The upward force on the housing, −m x'', in N."""
+
+
+def orbit_path(
+    *,
+    ram_mass: float,
+    crank_radius: float,
+    crank_speed: float,
+    spring_rate: float,
+    gap: float,
+    restitution: float,
+    preload: float = 0.0,
+    decay_rate: float = 0.0,
+    points: int = 120,
+) -> OrbitPath | None:
+    """The `operating_orbit` of one design from strike to strike, or None if it has none.
+
+    The path starts at the strike, and has `points` more entries at equal steps. Where a preloaded spring changes sides
+    the force jumps, so there are two more entries, with the same angle.
+
+    >>> path = orbit_path(
+    ...     ram_mass=0.444, crank_radius=0.02, crank_speed=125.6, spring_rate=13728.4, gap=0.018, restitution=0.2
+    ... )
+    >>> print(len(path.angle), f"{path.ram[0]:.3f} {path.ram[-1]:.3f}")
+    121 -0.018 -0.018
+    """
+    from designopt.models._orbit_path import trace_path
+
+    design = ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution
+    if not (isinstance(points, numbers.Integral) and points >= 1):
+        raise InputError(f"points must be a whole number, 1 or more, not {points!r}.")
+    if any(np.ndim(value) for value in (*design, preload, decay_rate)):
+        raise InputError("orbit_path takes one design. Give a single number for each argument.")
+    orbit = operating_orbit(*design, preload=preload, decay_rate=decay_rate)
+    if not orbit.single_strike:
+        return None
+    scaled = scale(*design, preload, decay_rate)
+    ratio, decay, relative_preload, relative_gap, rebound = (column[0] for column in scaled.solvable_designs)
+    phase, speed = float(orbit.strike_phase), float(orbit.impact_speed / (crank_radius * crank_speed))
+    angle, height, force = trace_path(ratio, decay, relative_preload, relative_gap, rebound, phase, speed, int(points))
+    return OrbitPath(
+        angle,
+        (height - relative_gap) * crank_radius,
+        np.sin(phase + angle) * crank_radius,
+        force * ram_mass * crank_radius * crank_speed**2,
     )
 
 

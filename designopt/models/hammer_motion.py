@@ -86,13 +86,13 @@ def simulate_motion(
         )
     # A ram without preload is never locked, so its steps can be told in advance.
     fastest = max(math.sqrt(machine.stiffness), machine.damping)
-    if not preload and gap > -crank_radius and duration * fastest / LONGEST_STEP > 2 * _limits.MAX_SIMULATION_STEPS:
+    if not preload and gap > -crank_radius and duration * fastest / LONGEST_STEP > 2 * events.MAX_SIMULATION_STEPS:
         raise _too_much_work(machine, "would need far")
 
     series = _first_state(machine, scales, stages[0], start)
     stored_at_start = stored_energy(series, machine)
     books = _open_books(len(stages), duration, history)
-    done, strikes = events.follow(series, machine, stages, books, _limits.MAX_SIMULATION_STEPS)
+    done, strikes = events.follow(series, machine, stages, books, events.MAX_SIMULATION_STEPS)
     if done < len(stages):
         raise _too_much_work(
             machine, f"got only to turn {int(stages[done, events.START_TIME] / math.tau) + 1}, and needs"
@@ -167,14 +167,12 @@ def _open_books(stages: int, duration: float, history: bool) -> events.Books:
     ledger[:, events.LIFT_OFF_TIME] = np.nan
     samples = min(round(duration / math.tau * _SAMPLES_PER_TURN), _limits.MAX_HISTORY_ROWS) if history else 0
     times = np.linspace(0.0, duration, samples, endpoint=False)
-    return events.Books(
-        ledger, np.empty((_limits.MAX_STRIKES, 2)), times, np.empty((samples, len(events.HISTORY_ROWS)))
-    )
+    return events.Books(ledger, np.empty((events.MAX_STRIKES, 2)), times, np.empty((samples, len(events.HISTORY_ROWS))))
 
 
 def _too_much_work(machine: laws.Machine, how: str) -> InputError:
     return InputError(
-        f"the simulation {how} more than the {_limits.MAX_SIMULATION_STEPS:,} steps or {_limits.MAX_STRIKES:,} strikes "
+        f"the simulation {how} more than the {events.MAX_SIMULATION_STEPS:,} steps or {events.MAX_STRIKES:,} strikes "
         f"that it may take: this hammer swings, bounces or rattles too fast (natural frequency "
         f"{math.sqrt(machine.stiffness):.3g} and decay_rate {machine.damping / 2:.3g} times crank_speed, preload force "
         f"{machine.preload_force:.3g} times m r ω², restitution {machine.restitution:.12g}). Simulate fewer turns, or "
