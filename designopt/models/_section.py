@@ -12,7 +12,7 @@ from designopt.typing import Array
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
-class CrossSection(NamedTuple):
+class Section(NamedTuple):
     """A beam's cross-section: its area in m², second moment in m⁴, and the area in m² that resists shear."""
 
     area: Array
@@ -20,7 +20,7 @@ class CrossSection(NamedTuple):
     shear_area: Array
 
 
-def stacked(layers: Sequence[tuple[Real, Real]], web_width: Real, overhangs: Real) -> CrossSection:
+def stacked(layers: Sequence[tuple[Real, Real]], web_width: Real, overhangs: Real) -> Section:
     """The section of `layers`, each a width and a height. One wider than the webs has so many equal `overhangs`.
 
     The shear area is I² / ∫ (S/t)² dA, which stores the same energy as the shear flow S/t through webs and overhangs.
@@ -39,4 +39,4 @@ def stacked(layers: Sequence[tuple[Real, Real]], web_width: Real, overhangs: Rea
         overhang = np.maximum(width - web_width, 0) / overhangs
         flow = flow + overhangs * height * middle**2 * overhang**3 / 3
         first_moment = first_moment + width * height * middle
-    return CrossSection(area, second_moment, second_moment**2 / flow)
+    return Section(area, second_moment, second_moment**2 / flow)

@@ -7,17 +7,14 @@ Technischer Bericht 140, 1971, §5.3. Beam theory with shear is an estimate for 
 import numpy as np
 
 from designopt.models._common import Real, floats
-from designopt.models._section import CrossSection, stacked
+from designopt.models._section import Section, stacked
 from designopt.models.shake_table import natural_frequency
 from designopt.typing import Array
 
-__all__ = ["CrossSection", "Section", "abutment_frequency", "box_section", "compliances"]
-
-Section = CrossSection
-"""Another name for `CrossSection`."""
+__all__ = ["Section", "abutment_frequency", "box_section", "compliances"]
 
 
-def box_section(depth: Real, width: Real, web_thickness: Real, flange_thickness: Real) -> CrossSection:
+def box_section(depth: Real, width: Real, web_thickness: Real, flange_thickness: Real) -> Section:
     """The section of a box, by its outside sizes. `depth` and the two webs run along the force.
 
     NaN if the walls are thicker than the box.

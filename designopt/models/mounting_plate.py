@@ -8,18 +8,13 @@ between the packs. The source treats bending alone; shear, which is as large in 
 import numpy as np
 
 from designopt.models._common import Real, floats
-from designopt.models._section import CrossSection, stacked
+from designopt.models._section import Section, stacked
 from designopt.typing import Array
 
-__all__ = ["CrossSection", "Section", "bending_tilt", "influence_numbers", "ribbed_section", "shear_tilt"]
-
-Section = CrossSection
-"""Another name for `CrossSection`."""
+__all__ = ["Section", "bending_tilt", "influence_numbers", "ribbed_section", "shear_tilt"]
 
 
-def ribbed_section(
-    width: Real, thickness: Real, rib_count: Real, rib_thickness: Real, rib_height: Real
-) -> CrossSection:
+def ribbed_section(width: Real, thickness: Real, rib_count: Real, rib_thickness: Real, rib_height: Real) -> Section:
     """The section of a plate with evenly spread ribs beneath it (eq. 28). The whole width is taken to carry.
 
     >>> print(f"{ribbed_section(0.65, 0.02, 3, 0.02, 0.12).second_moment:.3e}")
