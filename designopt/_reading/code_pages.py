@@ -18,13 +18,24 @@ _EVERYDAY = {
     "gbk": (b"\xb0\xa1", b"\xd7\xf9"),
     "cp932": (b"\x82\x9f", b"\x98\x72"),
 }
+_NAMES = {
+    "cp1252": "Windows Western",
+    "cp1250": "Windows Central European",
+    "cp1251": "Windows Cyrillic",
+    "cp850": "DOS Western",
+    "mac-roman": "Macintosh Western",
+    "cp949": "Korean",
+    "gbk": "Chinese",
+    "cp932": "Japanese",
+}
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _SAMPLE = 20_000
 
 
-def decode_narrow(data: bytes) -> str:
+def decode_narrow(data: bytes) -> tuple[str, str]:
+    """The text, and the name of its code page if that had to be guessed."""
     try:
-        return data.decode("utf-8")
+        return data.decode("utf-8"), ""
     except UnicodeDecodeError as error:
         sample = data[max(data.rfind(b"\n", 0, error.start), error.start - _SAMPLE // 2, 0) :][:_SAMPLE]
     scores = {page: _plausibility(sample.decode(page, "replace"), page) for page in (*_ALPHABETS, *_EVERYDAY)}
@@ -32,8 +43,8 @@ def decode_narrow(data: bytes) -> str:
     # A UTF-8 file that an older program added to. Its accented letters all begin with one of a few bytes.
     if page in _ALPHABETS and page != "cp1251" and re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x88]", data):
         text = data.decode("utf-8", "surrogateescape")
-        return text.translate(_STRAY_BYTES)
-    return data.decode(page, "replace")
+        return text.translate(_STRAY_BYTES), "UTF-8 mixed with Windows Western (cp1252)"
+    return data.decode(page, "replace"), f"{_NAMES[page]} ({page})"
 
 
 def _plausibility(text: str, page: str) -> int:

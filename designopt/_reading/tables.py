@@ -1,6 +1,7 @@
 """The one way in for tables: text, xlsx and parquet files, and columns from Python."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,9 @@ def read_table(path: Path, expected: Collection[str] = (), sheet: str | None = N
     elif data.startswith(b"PAR1") and (data.endswith(b"PAR1") or path.suffix.lower() == ".parquet"):
         grid = read_parquet(data, source)
     else:
-        grid = read_delimited(decode(data, source), source, names)
+        text, notes = decode(data, source)
+        grid = read_delimited(text, source, names)
+        grid = replace(grid, notes=notes + grid.notes)
     return Table(grid, source, names)
 
 

@@ -38,13 +38,14 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """A file's text without a byte-order mark, and with \\n for every line end."""
-    return decode(read_bytes(path, max_bytes), str(path))
+    return decode(read_bytes(path, max_bytes), str(path))[0]
 
 
-def decode(data: bytes, source: str) -> str:
+def decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
+    """The text, with a note if its code page is a guess."""
     wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
     try:
-        text = data.decode(wide) if wide else decode_narrow(data.removeprefix(codecs.BOM_UTF8))
+        text, page = (data.decode(wide), "") if wide else decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     except UnicodeDecodeError:
         raise InputError(f"{source} is cut off, damaged or not a text file. Save it again as UTF-8 text.") from None
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z.
@@ -54,7 +55,10 @@ def decode(data: bytes, source: str) -> str:
         text = text.replace(line_end, "\n")
     if text.startswith("```") and text.rstrip().endswith("\n```"):  # Copied with its Markdown fence.
         text = text[text.index("\n") :].rstrip().removesuffix("```")
-    return text if "\n" in text.rstrip("\n") else text.replace("\x85", "\n").replace("\u2028", "\n")
+    if "\n" not in text.rstrip("\n"):
+        text = text.replace("\x85", "\n").replace("\u2028", "\n")
+    guess = f"{source} is not UTF-8, so its code page is guessed: {page}. If letters look wrong, save it as UTF-8."
+    return text, (guess,) if page else ()
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,8 +1,6 @@
 """Where a study comes from: a file, a built-in name or a dict."""
 
 import os
-import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,22 +10,23 @@ from typing import Any, TypeAlias
 
 from designopt._errors import InputError, suggest
 from designopt._limits import MAX_STUDY_BYTES
-from designopt._reading.text import read_text
+from designopt._reading.text import decode, read_bytes
+from designopt._reading.toml_text import check_depth, check_paths, decimal_comma_notes
+from designopt._reading.toml_text import parse_study as parse_study
 from designopt._study.registry import model_names
 
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-_TYPOGRAPHIC_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
-
 
 @dataclass(frozen=True)
 class Source:
-    """An unchecked study. Relative paths in `document` start at `folder`."""
+    """An unchecked study. Relative paths in `document` start at `folder`. `notes` warn of slips in its text."""
 
     name: str
     label: str
     folder: Path
     document: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 @contextmanager
@@ -58,6 +57,7 @@ def study_path(study: str | os.PathLike[str]) -> Path:
 
 def open_source(study: StudyLike) -> Source:
     if isinstance(study, Mapping):
+        check_depth(study, "the study")
         model = study.get("model")
         name = model if isinstance(model, str) else getattr(model, "name", getattr(model, "__name__", "study"))
         return Source(str(name), "the study", Path.cwd(), study)
@@ -66,32 +66,8 @@ def open_source(study: StudyLike) -> Source:
     if study in model_names() and study not in built_in_studies() and not os.path.isfile(study):
         return Source(str(study), str(study), Path.cwd(), {"model": study})
     path = study_path(study)
-    document = parse_study(read_text(path, MAX_STUDY_BYTES), str(study))
-    return Source(path.stem, str(study), path.absolute().parent, document)
-
-
-def parse_study(text: str, label: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        if _TYPOGRAPHIC_SPACES.search(text):
-            return parse_study(_TYPOGRAPHIC_SPACES.sub(" ", text), label)
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place.group(1)) - 1].strip()[:120] if place else ""
-        raise InputError(f"{label} is not valid TOML: {error}{f': {line}' if line else ''}. {_cure(line)}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{label} is nested too deeply or holds an endless number; it is not a study.") from None
-
-
-def _cure(line: str) -> str:
-    if re.search("[“”„‘’]", line):
-        return 'Replace the typographic quotes with plain ones (").'
-    if not line.partition("=")[0].isascii():
-        return 'Put a name with accents or symbols in quotes: "Länge" = ...'
-    if "\\" in line:
-        return "Write a path with forward slashes, or in single quotes."
-    if re.search(r"=\s*-?\d+,\d", line):
-        return 'Write a bare number with a decimal point, or put the value in quotes: "0,2".'
-    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
-        return "Write true and false in lower case."
-    return 'Each entry stands once, as name = value; text and values with a unit go in quotes: length = "18 mm".'
+    label = str(study)
+    text, notes = decode(read_bytes(path, MAX_STUDY_BYTES), label)
+    document = parse_study(text, label)
+    check_paths(text, label)
+    return Source(path.stem, label, path.absolute().parent, document, notes + decimal_comma_notes(text, label))
