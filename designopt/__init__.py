@@ -1,4 +1,4 @@
-"""Design-space search for mechanical engineers. `__all__` and `designopt.models` are public; the rest is not."""
+"""Design-space search for mechanical engineers. What has no leading underscore is public."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -7,49 +7,75 @@ from designopt._errors import DesignoptError, InputError, ModelError, NoFeasible
 from designopt._version import __version__
 
 if TYPE_CHECKING:
-    from designopt._api.functions import evaluate, load, read_study, run
+    from designopt._api.description import Description, describe
+    from designopt._api.explore import evaluate, simulate, sweep
     from designopt._api.pick import Pick
     from designopt._api.result import Result
+    from designopt._api.run import load, read_study, run
+    from designopt._api.simulated import SimulationResult
     from designopt._contract.constraint import Margin, at_least, at_most, constraint
-    from designopt._contract.design import Design
+    from designopt._contract.datasheet import Entry, EntryGroup
+    from designopt._contract.decorator import model
+    from designopt._contract.design import Design, gives, takes
     from designopt._contract.drawing import Curve, Drawing, Guide
+    from designopt._contract.model import Alert, Check, Model
     from designopt._contract.objective import objective
-    from designopt._contract.user_model import model
+    from designopt._contract.simulation import Simulation, SimulationSettings
 
 __all__ = [
+    "Alert",
+    "Check",
     "Curve",
+    "Description",
     "Design",
     "DesignoptError",
     "Drawing",
+    "Entry",
+    "EntryGroup",
     "Guide",
     "InputError",
     "Margin",
+    "Model",
     "ModelError",
     "NoFeasibleDesign",
     "Pick",
     "Result",
+    "Simulation",
+    "SimulationResult",
+    "SimulationSettings",
     "__version__",
     "at_least",
     "at_most",
     "constraint",
+    "describe",
     "evaluate",
+    "gives",
     "load",
     "model",
     "objective",
     "read_study",
     "run",
+    "simulate",
+    "sweep",
+    "takes",
 ]
 
 # Loaded on first use, so that `designopt --help` and a worker process import only what they need.
 _HOMES = {
-    "_api.functions": ("evaluate", "load", "read_study", "run"),
+    "_api.description": ("Description", "describe"),
+    "_api.explore": ("evaluate", "simulate", "sweep"),
     "_api.pick": ("Pick",),
     "_api.result": ("Result",),
+    "_api.run": ("load", "read_study", "run"),
+    "_api.simulated": ("SimulationResult",),
     "_contract.constraint": ("Margin", "at_least", "at_most", "constraint"),
-    "_contract.design": ("Design",),
+    "_contract.datasheet": ("Entry", "EntryGroup"),
+    "_contract.decorator": ("model",),
+    "_contract.design": ("Design", "gives", "takes"),
     "_contract.drawing": ("Curve", "Drawing", "Guide"),
+    "_contract.model": ("Alert", "Check", "Model"),
     "_contract.objective": ("objective",),
-    "_contract.user_model": ("model",),
+    "_contract.simulation": ("Simulation", "SimulationSettings"),
 }
 
 if not TYPE_CHECKING:

@@ -14,3 +14,5 @@ Columns: TypeAlias = dict[str, Column]
 Value: TypeAlias = float | int | bool | str
 Values: TypeAlias = Mapping[str, Any]
 """One design's inputs and outputs by name, in the model's units. A missing number is NaN."""
+LimitSettings: TypeAlias = Mapping[str, Mapping[str, float]]
+"""A study's constraints with their parameters in the model's units, such as {"fatigue": {"limit": 137.3}}."""

@@ -1,1 +1,1 @@
-"""Per model, the figures of merit that a study can name."""
+"""Per model, the objectives that a study can name."""

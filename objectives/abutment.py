@@ -1,11 +1,10 @@
-"""Figures of merit of an abutment, beside outputs such as `abutment_frequency`."""
+"""Objectives of an abutment, beside outputs such as `abutment_frequency`."""
 
-from designopt._contract.objective import objective
-from designopt._machines.abutment import Abutment
+from designopt import Design, objective
 from designopt.typing import Array
 
 
-@objective(unit="kg")
-def abutment_mass(post: Abutment) -> Array:
+@objective(unit="kg", quick=True)
+def abutment_mass(post: Design) -> Array:
     """Mass of the post up to the actuator's axis."""
     return post.post_mass

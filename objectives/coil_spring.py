@@ -1,11 +1,10 @@
-"""Figures of merit of a coil spring, beside outputs such as `installed_length` and `fatigue_safety`."""
+"""Objectives of a coil spring, beside outputs such as `installed_length` and `fatigue_safety`."""
 
-from designopt._contract.objective import objective
-from designopt._machines._coil import END_COILS, Coil
+from designopt import Design, objective
 from designopt.typing import Array
 
 
-@objective(unit="kg")
-def spring_mass(spring: Coil) -> Array:
-    """Mass of the spring with its end coils, before grinding."""
-    return spring.active_mass * (1 + END_COILS / spring.active_coils)
+@objective(unit="kg", quick=True)
+def spring_mass(spring: Design) -> Array:
+    """Mass of the spring with its two end coils, before grinding."""
+    return spring.active_mass * (1 + 2 / spring.active_coils)

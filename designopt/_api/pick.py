@@ -7,12 +7,14 @@ from typing import Any
 
 from designopt._pick.choice import Choice
 from designopt._pick.summary import describe_choices
+from designopt._study.source import Source
 
 
 class Pick(Mapping[str, Any]):
     """One design by column name, as `designopt pick --json` prints it. `Result.pick` makes it."""
 
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: Choice, code: Source | None = None) -> None:
+        self._code = code
         self._choice = choice
         self._values = choice.flat()
 

@@ -2,14 +2,14 @@
 
 import html
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 from designopt._api.frames import to_frame
 from designopt._api.pick import Pick
+from designopt._api.warn import warn
 from designopt._pick.picking import Handover, pick_designs
 from designopt._pick.ranking import Preference
 from designopt._pick.restore import model_to_draw
@@ -50,6 +50,7 @@ class Result:
         """Every design that was evaluated, in order."""
         return to_frame(self._stored.trials_table())
 
+    @overload
     def pick(
         self,
         *,
@@ -64,20 +65,52 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
-    ) -> Pick:
+        top: None = None,
+    ) -> Pick: ...
+    @overload
+    def pick(
+        self,
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        weights: Mapping[str, float] | None = None,
+        target: Mapping[str, float | str] | None = None,
+        trial: int | None = None,
+        where: str | Sequence[str] = (),
+        round: Mapping[str, float | str] | None = None,
+        tolerances: Mapping[str, str | float] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        study: StudyLike | None = None,
+        top: int,
+    ) -> list[Pick]: ...
+    def pick(
+        self,
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        weights: Mapping[str, float] | None = None,
+        target: Mapping[str, float | str] | None = None,
+        trial: int | None = None,
+        where: str | Sequence[str] = (),
+        round: Mapping[str, float | str] | None = None,
+        tolerances: Mapping[str, str | float] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        study: StudyLike | None = None,
+        top: int | None = None,
+    ) -> Pick | list[Pick]:
         """Choose one design, the knee unless told otherwise, and evaluate it afresh. See `designopt pick --help`.
 
-        Raises `NoFeasibleDesign` if there is none to choose.
+        With `top`, a list of the best so many. Raises `NoFeasibleDesign` if there is none to choose.
         """
         conditions = [where] if isinstance(where, str) else where
         preference = Preference(maximize, minimize, weights or {}, target or {}, trial, conditions)
         code = self._code if study is None else open_source(study)
-        choice = pick_designs(
-            self._stored, preference, Handover(1, round or {}, tolerances or {}, samples, seed, code)
-        )[0]
-        for warning in choice.warnings:
-            warnings.warn(warning, stacklevel=2)
-        return Pick(choice)
+        handover = Handover(1 if top is None else top, round or {}, tolerances or {}, samples, seed, code)
+        picks = [Pick(choice, code) for choice in pick_designs(self._stored, preference, handover)]
+        warn(dict.fromkeys(warning for pick in picks for warning in pick.warnings))
+        return picks[0] if top is None else picks
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The front over the other trials, as a matplotlib figure; saved too if given a .png, .svg or .pdf path."""

@@ -5,34 +5,55 @@ from typing import Annotated
 
 import typer
 
-from designopt._cli.options import JobsOption, JsonOption, SetOption, StudyArgument, TableOption, check_outputs, pairs
+from designopt._cli.options import (
+    CodeOption,
+    JobsOption,
+    JsonOption,
+    MaximizeOption,
+    MinimizeOption,
+    ModelOption,
+    SetOption,
+    TableOption,
+    TargetArgument,
+    TrialOption,
+    WhereOption,
+    check_outputs,
+)
+from designopt._cli.subject import open_subject
 from designopt._cli.terminal import show_json, show_lines, tell, width
 from designopt._errors import InputError
 
 
 def evaluate(
-    study: StudyArgument,
+    study: TargetArgument,
     values: SetOption = None,
     table: Annotated[Path | None, typer.Option(metavar="FILE", help="A design a row: CSV, xlsx or parquet.")] = None,
     out: TableOption = None,
     as_json: JsonOption = False,
     jobs: JobsOption = None,
+    maximize: MaximizeOption = None,
+    minimize: MinimizeOption = None,
+    trial: TrialOption = None,
+    where: WhereOption = None,
+    code: CodeOption = None,
+    model: ModelOption = None,
 ) -> None:
     """Compute the outputs and margins of one design, or of a table of them."""
     from designopt._columns import length, row
     from designopt._explore.design_table import explore_table
     from designopt._explore.designs import explore
     from designopt._explore.summary import describe_design, describe_designs
+    from designopt._pick.ranking import Preference
     from designopt._reading.tables import read_table
     from designopt._result.export import write_table
     from designopt._study.build import build_study
-    from designopt._study.overrides import Overrides
-    from designopt._study.source import open_source
 
     check_outputs(out)
     if table and out and table.resolve() == out.resolve():
         raise InputError(f"--out {out} would replace the table that is read. Name another file.")
-    source, overrides = open_source(study), Overrides(pairs("--set", values, several=False), {"jobs": jobs})
+    preference = Preference(maximize, minimize, trial=trial, where=where or ())
+    subject = open_subject(study, values, preference, code, model, jobs)
+    source, overrides = subject.source, subject.overrides
     if table:
         found = explore_table(source, overrides, lambda expected: read_table(table, expected))
     else:

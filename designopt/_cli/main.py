@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from designopt._cli import describe, evaluate, init, pick, report, run, show, simulate, sweep
+from designopt._cli import check, describe, evaluate, init, pick, report, run, show, simulate, sweep
 from designopt._cli.terminal import prepare_streams, tell
 from designopt._errors import DesignoptError, InputError, ModelError, NoFeasibleDesign
 from designopt._version import __version__
@@ -21,6 +21,7 @@ for command in (
     simulate.simulate,
     init.init,
     describe.describe,
+    check.check,
 ):
     app.command()(command)
 

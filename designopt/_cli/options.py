@@ -10,6 +10,12 @@ import typer
 from designopt._errors import InputError
 
 StudyArgument: TypeAlias = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a built-in name.")]
+TargetArgument: TypeAlias = Annotated[
+    str, typer.Argument(metavar="STUDY|DIR", help="A study, or a result folder to pick a design from.")
+]
+ModelOption: TypeAlias = Annotated[
+    str | None, typer.Option("--model", metavar="MODEL", help="Use this model in place of the study's.")
+]
 FolderArgument: TypeAlias = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 SetOption: TypeAlias = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help='Fix an input, as in --set "width=18 mm".')

@@ -50,7 +50,7 @@ def run(
     finally:
         signal.signal(signal.SIGTERM, usual)
     print_result(result, USUAL_ROWS)
-    ran_alone = checked.has_user_code and not (checked.settings.jobs or scheduler)
+    ran_alone = not checked.quick and not (checked.settings.jobs or scheduler)
     if ran_alone and result.record.seconds_per_design > _WORTH_JOBS_SECONDS:
         tell("note: if copies of your model can run side by side, --jobs -1 uses all cores.")
     if not result.front_part.rows:

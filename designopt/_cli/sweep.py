@@ -4,7 +4,21 @@ from typing import Annotated
 
 import typer
 
-from designopt._cli.options import JobsOption, PlotOption, SetOption, StudyArgument, TableOption, check_outputs, pairs
+from designopt._cli.options import (
+    CodeOption,
+    JobsOption,
+    MaximizeOption,
+    MinimizeOption,
+    ModelOption,
+    PlotOption,
+    SetOption,
+    TableOption,
+    TargetArgument,
+    TrialOption,
+    WhereOption,
+    check_outputs,
+)
+from designopt._cli.subject import open_subject
 from designopt._cli.terminal import show_lines, tell, width
 from designopt._errors import InputError, suggest
 
@@ -12,23 +26,31 @@ _OVER = 'An input and its values: "width=10 mm..20 mm:11", "width=10 mm;12 mm", 
 
 
 def sweep(
-    study: StudyArgument,
+    study: TargetArgument,
     over: Annotated[list[str], typer.Option(metavar="NAME=RANGE", help=_OVER)],
     values: SetOption = None,
     show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An output to print or draw.")] = None,
     out: TableOption = None,
     plot: PlotOption = None,
     jobs: JobsOption = None,
+    maximize: MaximizeOption = None,
+    minimize: MinimizeOption = None,
+    trial: TrialOption = None,
+    where: WhereOption = None,
+    code: CodeOption = None,
+    model: ModelOption = None,
 ) -> None:
     """Evaluate one or two inputs over a range, to a table or a figure."""
     from designopt._explore.summary import describe_designs, main_outputs
-    from designopt._explore.sweep import sweep_inputs
+    from designopt._explore.sweep import read_over, sweep_inputs
+    from designopt._pick.ranking import Preference
     from designopt._result.export import write_table
-    from designopt._study.overrides import Overrides
-    from designopt._study.source import open_source
 
     check_outputs(out, plot=plot)
-    found = sweep_inputs(open_source(study), Overrides(pairs("--set", values, several=False), {"jobs": jobs}), over)
+    preference = Preference(maximize, minimize, trial=trial, where=where or ())
+    ranges = read_over(over)
+    subject = open_subject(study, values, preference, code, model, jobs, ranges)
+    found = sweep_inputs(subject.source, subject.overrides, ranges)
     columns, units = found.evaluated.columns, found.evaluated.units
     tell(*found.notes, prefix="note: ")
     if out:

@@ -1,1 +1,1 @@
-"""What a model is made of. Built-in models and users' own plug in through the same parts."""
+"""What any model is made of. `designopt` exports these parts, and the built-in models use no others."""

@@ -36,6 +36,8 @@ class Constraint:
     function: Callable[..., Margin]
     units: Mapping[str, str] = field(default_factory=dict)
     costly: bool = False
+    quick: bool = False
+    sizes: tuple[str, ...] = ()
 
     def __call__(self, design: Any, /, *arguments: Any, **parameters: Any) -> Margin:
         return self.function(design, *arguments, **parameters)
@@ -57,26 +59,37 @@ class Constraint:
 def constraint(function: Callable[..., Margin], /) -> Constraint: ...
 @overload
 def constraint(
-    *, units: Mapping[str, str] | None = None, costly: bool = False
+    *,
+    units: Mapping[str, str] | None = None,
+    costly: bool = False,
+    quick: bool = False,
+    sizes: Mapping[str, str] | None = None,
 ) -> Callable[[Callable[..., Margin]], Constraint]: ...
 def constraint(
-    function: Callable[..., Margin] | None = None, /, *, units: Mapping[str, str] | None = None, costly: bool = False
+    function: Callable[..., Margin] | None = None,
+    /,
+    *,
+    units: Mapping[str, str] | None = None,
+    costly: bool = False,
+    quick: bool = False,
+    sizes: Mapping[str, str] | None = None,
 ) -> Constraint | Callable[[Callable[..., Margin]], Constraint]:
     """Make `function(design, **parameters) -> Margin` a constraint that a study can name.
 
-    `units` gives the unit in which each parameter arrives. A `costly` one runs only on designs that pass the others.
+    `units` gives the unit in which each parameter arrives. `sizes` does the same for parameters that must be numbers
+    of 0 or more. A `costly` constraint runs only on designs that pass the others. For `quick`, see `model`.
     """
 
     def decorate(function: Callable[..., Margin]) -> Constraint:
-        return Constraint(function, dict(units or {}), costly)
+        return Constraint(function, {**(units or {}), **(sizes or {})}, costly, quick, tuple(sizes or ()))
 
     return decorate if function is None else decorate(function)
+
+
+def as_constraint(function: Any) -> Constraint:
+    return function if isinstance(function, Constraint) else Constraint(function)
 
 
 def summary(function: Callable[..., Any]) -> str:
     """The first paragraph of a docstring, on one line."""
     return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
-
-
-def is_ours(function: Callable[..., Any]) -> bool:
-    return str(getattr(function, "__module__", "")).startswith("designopt.")

@@ -16,12 +16,21 @@ class Entry:
     unit: str = ""
     input: str | None = None
 
+    @staticmethod
+    def of(values: Values) -> Callable[..., "Entry"]:
+        """A function `entry(label, name, unit="")` for entries that show an input or output as it is."""
+
+        def entry(label: str, name: str, unit: str = "") -> Entry:
+            return Entry(label, values[name], unit, input=name)
+
+        return entry
+
 
 @dataclass(frozen=True)
-class Section:
+class EntryGroup:
     title: str
     entries: tuple[Entry, ...]
 
 
-Datasheet: TypeAlias = Callable[[Values], Sequence[Section]]
+Datasheet: TypeAlias = Callable[[Values], Sequence[EntryGroup]]
 """Also called for each tolerance corner, to print each entry's range: keep the labels the same for all values."""

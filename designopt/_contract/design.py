@@ -1,24 +1,33 @@
 """A batch of designs as objectives and constraints see it, and the declaration of its quantities."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
-from designopt._contract.quantity import Quantity
+from designopt._contract.quantity import Formula, Quantity
 from designopt._errors import InputError, suggest
-from designopt.typing import Column
+from designopt.typing import Array, Column, Value
+
+DeclaredKind = Literal["real", "integer", "bool", "text"]
 
 
 class Design:
     """Every input and output as an attribute: an array with one entry a design, in the model's units.
 
-    A built-in model subclasses it and declares its quantities with `takes` and `gives`.
+    A subclass declares a model's quantities with `takes` and `gives`. It then supplies the defaults and the `computed`
+    values that `columns` lack. `name in design` tells whether a column was given.
     """
 
-    def __init__(self, columns: Mapping[str, Column]) -> None:
-        self.__dict__.update(columns)
+    __slots__ = ("__dict__", "__weakref__", "_computed")
 
-    def __getattr__(self, name: str) -> Any:
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self.__dict__.update(columns)
+        self._computed: dict[str, Column] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.__dict__
+
+    def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
         raise AttributeError(f"the model has no input or output '{name}'. {suggest(name, self.__dict__)}")
@@ -28,27 +37,87 @@ class Design:
 class _Declared:
     quantity: Quantity
     is_input: bool
-    is_output: bool
     name: str = ""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, design: Design | None, owner: type) -> "_Declared":
-        # An instance's own column shadows this, so it is reached only for an optional input that was left out.
+    def __get__(self, design: Design | None, owner: type) -> Any:
+        # An instance's own column shadows this, so it is reached only for what was left out.
         if design is None:
             return self
-        raise InputError(f"'{self.name}' is needed and not given. Add it to [fixed] or [variables].")
+        if self.quantity.computed:
+            if self.name not in design._computed:
+                design._computed[self.name] = self.quantity.computed(design)
+            return design._computed[self.name]
+        if self.quantity.default is not None:
+            return self.quantity.default
+        if self.is_input:
+            raise InputError(f"'{self.name}' is needed and not given. Add it to [fixed] or [variables].")
+        raise AttributeError(self.name)
 
 
-def takes(unit: str, description: str, *, also_output: bool = False, **details: Any) -> Any:
-    """Declare an input; `details` are fields of `Quantity`. With `also_output` the model computes it when left out."""
-    return _Declared(Quantity(unit, description, **details), True, also_output)
+def takes(
+    unit: str,
+    description: str = "",
+    *,
+    kind: DeclaredKind = "real",
+    default: Value | None = None,
+    optional: bool = False,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    multiple_of: int | None = None,
+    choices: Iterable[str] = (),
+    aliases: Mapping[str, str] | None = None,
+    headers: Iterable[str] = (),
+    instead_of: str | None = None,
+    computed: Formula | None = None,
+    tolerances: Mapping[str, Formula] | None = None,
+) -> Any:
+    """Declare an input, and the values that it can physically take.
+
+    `aliases` map other spellings to `choices`. `headers` are the headings that catalogues use for the input. An
+    `optional` input may be left out. With `instead_of`, a study gives this input or that one, never both.
+    `computed(design)` is the value where the study gives none, and is then stored as an output. `tolerances` are
+    those that a study can name: each function gives the size for each design.
+    """
+    choices = tuple(choices)
+    quantity = Quantity(
+        unit,
+        description,
+        "text" if choices else _checked(kind),
+        default,
+        optional or instead_of is not None,
+        above,
+        at_least,
+        below,
+        at_most,
+        multiple_of,
+        choices,
+        dict(aliases or {}),
+        tuple(headers),
+        instead_of,
+        computed,
+        dict(tolerances or {}),
+    )
+    return _Declared(quantity, is_input=True)
 
 
-def gives(unit: str, description: str, **details: Any) -> Any:
-    """Declare an output; `details` are fields of `Quantity`."""
-    return _Declared(Quantity(unit, description, **details), False, True)
+def gives(
+    unit: str,
+    description: str = "",
+    *,
+    kind: DeclaredKind = "real",
+    optional: bool = False,
+    computed: Formula | None = None,
+) -> Any:
+    """Declare an output. NaN says that it does not exist: the design is then infeasible, unless it is `optional`.
+
+    With `computed(design)` the model's function does not return it. A search then pays for it only if the study uses it.
+    """
+    return _Declared(Quantity(unit, description, _checked(kind), optional=optional, computed=computed), is_input=False)
 
 
 def declared(design: type[Design]) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
@@ -58,5 +127,11 @@ def declared(design: type[Design]) -> tuple[dict[str, Quantity], dict[str, Quant
         found.update({name: entry for name, entry in vars(base).items() if isinstance(entry, _Declared)})
     return (
         {name: entry.quantity for name, entry in found.items() if entry.is_input},
-        {name: entry.quantity for name, entry in found.items() if entry.is_output},
+        {name: entry.quantity for name, entry in found.items() if not entry.is_input or entry.quantity.computed},
     )
+
+
+def _checked(kind: DeclaredKind) -> DeclaredKind:
+    if kind not in get_args(DeclaredKind):
+        raise InputError(f"there is no kind {kind!r}. {suggest(str(kind), get_args(DeclaredKind))}")
+    return kind

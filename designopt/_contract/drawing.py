@@ -1,12 +1,12 @@
 """A chart as plain data. Models describe charts; the report and the figure files render them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from designopt.typing import Values
+from designopt.typing import LimitSettings, Values
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,6 @@ class Drawing:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
 
-
-LimitSettings: TypeAlias = Mapping[str, Mapping[str, float]]
-"""A study's constraints with their parameters in the model's units, such as {"fatigue": {"limit": 137.3}}."""
 
 Draw: TypeAlias = Callable[[Values, LimitSettings], Drawing | None]
 """Draws one design, or returns None where there is nothing to draw."""

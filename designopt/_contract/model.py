@@ -1,9 +1,9 @@
-"""A model: a function on arrays, with everything that a study may say about it."""
+"""A model: a function on arrays, with everything that it declares about itself."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from designopt._contract.constraint import Constraint
 from designopt._contract.datasheet import Datasheet
@@ -12,7 +12,7 @@ from designopt._contract.drawing import Draw
 from designopt._contract.objective import Objective
 from designopt._contract.quantity import Quantity
 from designopt._contract.simulation import Simulate
-from designopt.typing import Mask
+from designopt.typing import Column, Mask, Values
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,23 @@ class Check:
         return tuple(inspect.signature(self.holds).parameters)
 
 
+@dataclass(frozen=True)
+class Alert:
+    """What must be read before a picked design is built. `check_with` names a model that can settle the doubt."""
+
+    text: str
+    check_with: str | None = None
+
+
+FindAlert: TypeAlias = Callable[[Values], Alert | None]
+
+AsBuilt: TypeAlias = Callable[[Any, Any], Mapping[str, Column]]
+"""From the nominal `Design` and the one moved within its tolerances: the further inputs that move as a result."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`function` takes each given input as a 1-D array in its unit, and returns a dict of such arrays.
-
-    Numbers arrive as float64 or int64, flags as bool, text as object arrays. An optional input that the study leaves
-    out is not passed. What a built-in model returns beyond its `outputs` reaches its objectives and constraints, and
-    is not stored.
-    """
+    """What `@model` makes, which explains the fields. Calling it calls the function."""
 
     name: str
     function: Callable[..., Mapping[str, Any]]
@@ -49,15 +58,22 @@ class Model:
     datasheet: Datasheet | None = None
     simulate: Simulate | None = None
     caveats: tuple[str, ...] = ()
-    """The model's limits of validity, a sentence each, for `describe` and the datasheet."""
-    aliases: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """Per text input, other spellings of its choices, as found in catalogues."""
-    extends: tuple[str, ...] = ()
-    """Built-in models whose objectives and constraints apply as well."""
-    built_in: bool = False
+    alerts: tuple[FindAlert, ...] = ()
+    as_built: AsBuilt | None = None
     vectorized: bool = True
+    quick: bool = False
+    timeout: float | str | None = None
+    version: str = ""
     takes_any_input: bool = False
-    timeout: float | None = None
 
     def __call__(self, *arguments: Any, **inputs: Any) -> Mapping[str, Any]:
         return self.function(*arguments, **inputs)
+
+    @property
+    def declares_outputs(self) -> bool:
+        """Then `outputs` is the whole list, and NaN in one of them is an answer: it does not exist for that design."""
+        return self.design is not Design
+
+    def alternatives(self, name: str) -> list[str]:
+        """The inputs that a study can give instead of this one."""
+        return [other for other, quantity in self.inputs.items() if quantity.instead_of == name]

@@ -1,22 +1,22 @@
 """An input or output of a model: its unit, and the values it can physically take."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from designopt.typing import Array, Column, Mask, Value
 
 Kind = Literal["real", "integer", "bool", "text", "any"]
+Formula: TypeAlias = Callable[[Any], Column]
+"""Takes a `Design`, and gives a value for each of its designs."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """`kind="any"` is an undeclared input of a user's model: it takes what the study gives.
-
-    An `optional` input may be left out of a study. An `optional` output may be missing in a feasible design.
-    """
+    """`takes` and `gives` explain the fields. An input of `kind="any"` is undeclared: it takes what the study gives."""
 
     unit: str = ""
     description: str = ""
@@ -29,6 +29,13 @@ class Quantity:
     at_most: float | None = None
     multiple_of: int | None = None
     choices: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict, hash=False)
+    headers: tuple[str, ...] = ()
+    instead_of: str | None = None
+    computed: Formula | None = None
+    tolerances: Mapping[str, Formula] = field(default_factory=dict, hash=False)
+    states_unit: bool = True
+    """False where `unit` is empty because nobody named one, not because this is a pure number."""
 
     @property
     def lowest(self) -> float:

@@ -1,4 +1,4 @@
-"""What `designopt simulate` asks of a model, and what it gets back."""
+"""What `simulate` asks of a model, and what it gets back."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -15,23 +15,31 @@ from designopt.typing import Column, Columns
 
 def call_model(model: Model, inputs: Columns, failures: Column, scalars: list[tuple[str, float, int]]) -> Columns:
     """The outputs. Adds to `failures` the designs that raise, if called one at a time, and to `scalars` as it says."""
-    if model.built_in:
-        return dict(model.function(**inputs))
     if not model.vectorized:
         return _one_at_a_time(model, inputs, failures)
     try:
-        outputs = _as_dict(model.function(**for_user(inputs)))
+        outputs = _as_dict(model.function(**(read_only(inputs) if model.quick else copied(read_only(inputs)))))
     except InputError as error:
+        if model.declares_outputs:
+            raise
         # From physics of ours that the user's function calls: it concerns a design, not the study.
         raise ValueError(str(error)).with_traceback(error.__traceback__) from None
     return {name: as_column(name, value, length(inputs), scalars) for name, value in outputs.items()}
 
 
-def for_user(columns: Columns) -> Columns:
-    """Copies, because a function may write into them; floats, because powers of integers overflow silently."""
-    return {
-        name: column.astype(float if column.dtype.kind == "i" else column.dtype) for name, column in columns.items()
+def copied(columns: Columns) -> Columns:
+    """For a function that may write into its arguments."""
+    return {name: column.copy() for name, column in columns.items()}
+
+
+def read_only(columns: Columns) -> Columns:
+    """Views that no function can spoil. Whole numbers become floats, because their powers overflow silently."""
+    views = {
+        name: column.astype(float) if column.dtype.kind == "i" else column.view() for name, column in columns.items()
     }
+    for view in views.values():
+        view.flags.writeable = False
+    return views
 
 
 def changing_kind(name: str) -> ModelError:
@@ -39,6 +47,8 @@ def changing_kind(name: str) -> ModelError:
 
 
 def as_column(name: str, value: object, count: int, scalars: list[tuple[str, float, int]]) -> Column:
+    if type(value) is np.ndarray and value.shape == (count,) and value.dtype in (float, bool):
+        return value.copy()
     column = np.asarray(np.nan if value is None else value)
     if np.ma.isMaskedArray(value):
         column = np.ma.filled(np.ma.asarray(value).astype(float), np.nan)
@@ -74,9 +84,9 @@ def _one_at_a_time(model: Model, inputs: Columns, failures: Column) -> Columns:
             failures[index] = describe_error(error)
             answer = {}
         gaps = [name for name, cell in answer.items() if cell is None or _is_not_finite(cell)]
-        if gaps:
+        if gaps and not model.declares_outputs:
             failures[index] = not_finite(gaps[0])
-        answers.append({name: cell for name, cell in answer.items() if name not in gaps})
+        answers.append({name: cell for name, cell in answer.items() if name not in gaps or model.declares_outputs})
     columns = {}
     for name in {name: None for answer in answers for name in answer}:
         cells = [answer.get(name) for answer in answers]

@@ -16,13 +16,15 @@ class Request:
 
     `corners` lists the tolerance corners to try, in order. Unless `exhaustive`, a design is dropped at the first that
     fails. The margin of the limit `waived` is computed, and does not count. With `first`, an output that the study
-    names and the model does not return is an error in the study, not in one design.
+    names and the model does not return is an error in the study, not in one design. With `complete`,
+    the outputs that are computed only on demand are all there.
     """
 
     corners: tuple[int, ...] = ()
     exhaustive: bool = False
     waived: str | None = None
     first: bool = False
+    complete: bool = False
 
 
 @dataclass(eq=False)
@@ -31,7 +33,7 @@ class Evaluation:
 
     columns: Columns
     answered: int = 0
-    """Designs for which the user's code gave finite results."""
+    """Designs for which the code gave an answer, good or bad."""
     margin_units: dict[str, str] = field(default_factory=dict)
     margin_scales: dict[str, float] = field(default_factory=dict)
     scalars: list[tuple[str, float, int]] = field(default_factory=list)

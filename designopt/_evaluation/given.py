@@ -22,6 +22,8 @@ def evaluate_given(runner: Runner, designs: Columns, *, at_corners: bool) -> Eva
     """With `at_corners`, margins and `worst_` columns are the worst over every corner, feasible or not."""
     study, count = runner.study, max(1, length(designs))
     inputs = designs | {name: repeated(value, count) for name, value in study.fixed.items() if name not in designs}
-    evaluation = runner.evaluate(inputs, Request(all_corners(study) if at_corners else (), exhaustive=True))
+    evaluation = runner.evaluate(
+        inputs, Request(all_corners(study) if at_corners else (), exhaustive=True, complete=True)
+    )
     units = study.units | {margin_column(name): unit for name, unit in evaluation.margin_units.items()}
     return Evaluated(inputs | evaluation.columns, units)

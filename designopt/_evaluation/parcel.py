@@ -10,7 +10,6 @@ import cloudpickle
 from designopt._contract.constraint import Constraint
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective
-from designopt._study.registry import built_in_model
 from designopt._study.scripts import Loader, Script
 from designopt._study.study import Study
 
@@ -18,7 +17,6 @@ from designopt._study.study import Study
 @dataclass(frozen=True, eq=False)
 class Parcel:
     references: tuple[tuple[Script, str], ...]
-    built_in: str | None
     pickled: bytes
     from_files: bool
     """Then nothing of it stays cached in a process, which can go on to serve another study."""
@@ -26,27 +24,26 @@ class Parcel:
 
 def pack(study: Study) -> Parcel:
     """Raises if a function handed over in Python holds something that cannot be pickled."""
-    built_in = study.model.name if study.model.built_in else None
-    shared = _shared([reference.target for reference in study.references], built_in)
+    shared = _shared([reference.target for reference in study.references])
     positions = {id(entry): position for position, entry in enumerate(shared)}
     buffer = io.BytesIO()
     pickler = type("Pickler", (cloudpickle.Pickler,), {"persistent_id": lambda _, entry: positions.get(id(entry))})
     pickler(buffer).dump(replace(study, references=(), callables=()))
     references = tuple((reference.script, reference.name) for reference in study.references)
-    return Parcel(references, built_in, buffer.getvalue(), not study.callables)
+    return Parcel(references, buffer.getvalue(), not study.callables)
 
 
 def unpack(parcel: Parcel) -> Study:
     loader = Loader(resident=True)
-    shared = _shared([loader.load(script.path, name, script) for script, name in parcel.references], parcel.built_in)
+    shared = _shared([loader.load(script.path, name, script) for script, name in parcel.references])
     unpickler = type("Unpickler", (pickle.Unpickler,), {"persistent_load": lambda _, position: shared[position]})
     study: Study = unpickler(io.BytesIO(parcel.pickled)).load()
     return study
 
 
-def _shared(targets: list[Any], built_in: str | None) -> list[Any]:
+def _shared(targets: list[Any]) -> list[Any]:
     """The objects that both sides can make for themselves, in the same order."""
-    shared = [*targets, *([built_in_model(built_in)] if built_in else [])]
+    shared = list(targets)
     for model in [entry for entry in shared if isinstance(entry, Model)]:
         shared += [*model.objectives.values(), *model.constraints.values()]
     return shared + [entry.function for entry in shared if isinstance(entry, Model | Constraint | Objective)]

@@ -34,7 +34,7 @@ class Runner:
     def __init__(self, study: Study, scheduler: str | None = None) -> None:
         self.study = study
         # Copies of a user's model could share a scratch file, so they run side by side only on request.
-        jobs = study.settings.jobs or (1 if study.has_user_code else -1)
+        jobs = study.settings.jobs or (1 if not study.quick else -1)
         self.jobs = core_count() if jobs == -1 else jobs
         self.seconds_per_design = 0.0
         self.fastest_call = math.inf
@@ -46,7 +46,7 @@ class Runner:
         self._kinds: dict[str, str] = {}
         self._parcel: Parcel | None = None
         self._unpicklable = False
-        must_travel = bool(scheduler or study.references or study.settings.timeout)
+        must_travel = bool(scheduler or (study.references and not study.quick) or study.settings.timeout)
         self._sandboxed = must_travel or (not study.model.vectorized and self.jobs > 1)
         if self._sandboxed and not self._packed():
             if must_travel:
@@ -74,7 +74,7 @@ class Runner:
         """Consecutive pieces of the batch's evaluation, each as soon as it is there."""
         count, start = length(designs), 0
         # Until a user's code has answered, go in small steps: it may be very slow, or always fail.
-        while start < count and self.study.has_user_code and not self.answered:
+        while start < count and not self.study.quick and not self.answered:
             stop = start + max(1, min(start, self._chunk_size(request)))
             yield from self._spread(take(designs, slice(start, stop)), replace(request, first=True))
             start = stop
@@ -124,7 +124,7 @@ class Runner:
         expected = count * self.seconds_per_design
         if self._cluster or self.jobs == 1 or count == 1:
             return self._cluster
-        if not self.study.has_user_code:
+        if self.study.quick:
             overhead = min(self.fastest_call, 5 * _WORTH_THREADS_SECONDS)
             return self._threads if expected > max(_WORTH_THREADS_SECONDS, 2 * overhead) else None
         # Starting processes and copying designs to them pay only once the model's own time shows.
@@ -135,7 +135,7 @@ class Runner:
 
     def _chunk_size(self, request: Request) -> int:
         most = max(1, _MOST_ROWS // (1 + len(request.corners)))
-        if not self.study.has_user_code:
+        if self.study.quick:
             return most
         if not self.seconds_per_design:
             return 1

@@ -1,6 +1,6 @@
 """Follows designs through their tolerance corners: the cheap limits at all of them, then the costly ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,21 +30,27 @@ def worst_case(nominal: Pass, designs: Columns, request: Request) -> Evaluation:
     """The result is that of trying the corners one by one, however they are stacked."""
     study, worst = nominal.study, _Worst(nominal, request.exhaustive)
     stacks, done = [], 0
-    while done < len(request.corners) and (request.exhaustive or nominal.holds.any()):
-        rows = np.arange(nominal.count) if request.exhaustive else np.flatnonzero(nominal.holds)
-        # The first corners drop most designs. A user's model may be slow, so it is never called in vain.
-        size = 1 if study.has_user_code else max(1, min(2 * done, _MOST_STACKED_ROWS // len(rows)))
+    while done < len(request.corners) and (request.exhaustive or nominal.verdict.holds.any()):
+        rows = np.arange(nominal.count) if request.exhaustive else np.flatnonzero(nominal.verdict.holds)
+        # The first corners drop most designs. A model that is not quick is never called in vain.
+        size = max(1, min(2 * done, _MOST_STACKED_ROWS // len(rows))) if study.quick else 1
         corners = request.corners[done : done + size]
-        stacks.append(_Stack(corners, rows, Pass(study, at_corners(study, take(designs, rows), corners), request)))
+        stacks.append(
+            _Stack(
+                corners,
+                rows,
+                Pass(study, at_corners(study, take(designs, rows), corners), replace(request, complete=False)),
+            )
+        )
         worst.add(stacks[-1], np.ones(len(rows), bool), costly=False)
         done += size
     costly = [limit.name for limit in study.limits if limit.constraint.costly]
     for name in costly:
         # A nominal margin would pass for the worst one.
-        nominal.margins[name][~nominal.holds & (nominal.margins[name] >= 0)] = np.nan
-    candidates = nominal.holds.copy()
+        nominal.margins[name][~nominal.verdict.holds & (nominal.margins[name] >= 0)] = np.nan
+    candidates = nominal.verdict.holds.copy()
     for stack in stacks if costly else ():
-        alive = (candidates if request.exhaustive else nominal.holds)[stack.rows]
+        alive = (candidates if request.exhaustive else nominal.verdict.holds)[stack.rows]
         if alive.any():
             stack.moved.run_costly(np.flatnonzero(np.tile(alive, len(stack.corners))))
             worst.add(stack, alive, costly=True)
@@ -62,7 +68,7 @@ class _Worst:
 
     def add(self, stack: _Stack, among: Mask, *, costly: bool) -> None:
         nominal, moved, rows = self.nominal, stack.moved, stack.rows
-        fails = ~stack.by_corner(moved.holds) & among
+        fails = ~stack.by_corner(moved.verdict.holds) & among
         first = fails.argmax(axis=0)
         counts = among if self.exhaustive else among & (np.cumsum(fails, axis=0) - fails == 0)
         for limit in nominal.study.limits:
@@ -76,17 +82,19 @@ class _Worst:
             values = stack.by_corner(moved.columns.get(name, np.full(moved.count, np.nan)))
             seen = np.vstack([self.objectives[name][rows], values])
             self.objectives[name][rows] = seen.min(axis=0) if sense == "max" else seen.max(axis=0)
-        dropped = np.flatnonzero(nominal.holds[rows] & fails.any(axis=0))
+        dropped = np.flatnonzero(nominal.verdict.holds[rows] & fails.any(axis=0))
         self.failed_corner[rows[dropped]] = np.array(stack.corners)[first[dropped]]
-        nominal.holds[rows[dropped]] = False
-        reasons = stack.by_corner(moved.failures)[first[dropped], dropped]
-        nominal.failures[rows[dropped]] = [reason and f"at a tolerance corner: {reason}" for reason in reasons]
+        nominal.verdict.holds[rows[dropped]] = False
+        reasons = stack.by_corner(moved.verdict.failures)[first[dropped], dropped]
+        nominal.verdict.failures[rows[dropped]] = [reason and f"at a tolerance corner: {reason}" for reason in reasons]
         nominal.facts.scalars += moved.facts.scalars
 
     def evaluation(self) -> Evaluation:
         nominal = self.nominal
         for name, values in self.objectives.items():
-            nominal.outputs[worst_column(name)] = values if self.exhaustive else np.where(nominal.holds, values, np.nan)
+            nominal.outputs[worst_column(name)] = (
+                values if self.exhaustive else np.where(nominal.verdict.holds, values, np.nan)
+            )
         evaluation = nominal.evaluation()
         evaluation.columns[FAILED_CORNER] = self.failed_corner
         return evaluation

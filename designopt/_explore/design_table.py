@@ -73,7 +73,7 @@ def _read_inputs(study: Study, table: Table, places: Mapping[str, int]) -> tuple
     designs, assumed = {}, []
     for name, at in places.items():
         quantity = study.inputs.get(name, Quantity(kind="integer"))
-        column = table.read(at, quantity, aliases=study.model.aliases.get(name, {}))
+        column = table.read(at, quantity, aliases=quantity.aliases)
         if column.problems:
             listed = [f"line {table.lines[row]}: {why}" for row, why in sorted(column.problems.items())[:_MOST_LISTED]]
             rest = f" ({len(column.problems):,} cells in all)" if len(column.problems) > _MOST_LISTED else ""

@@ -38,7 +38,7 @@ def explore(study: Study, designs: Columns, notes: Collection[str] = ()) -> Expl
         )
     with Runner(study) as runner:
         evaluated = evaluate_given(runner, designs, at_corners=study.settings.robust)
-        if not runner.answered and study.has_user_code and not given:
+        if not runner.answered and not study.quick and not given:
             raise ModelError(f"{study.label}: the model failed on this design: {evaluated.columns[FAILURE][0]}")
     return Exploration(study, evaluated, given, (*study.notes, *notes))
 

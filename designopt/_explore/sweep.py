@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from designopt._explore.designs import Exploration, explore
 from designopt._limits import MAX_SWEEP_POINTS
 from designopt._reading.quantities import read_value
 from designopt._study.build import build_study
-from designopt._study.overrides import Overrides
+from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.read_variables import read_number
 from designopt._study.source import Source, at
 from designopt._study.study import Study
@@ -25,30 +25,46 @@ _RANGE = re.compile(r"(?P<low>.+?)\.\.+(?P<high>[^:]+)(?::\s*(?P<count>[0-9]{1,1
 _FORMS = 'Write "name=LOW..HIGH:COUNT", or list values as "name=A;B;C".'
 
 
-def sweep_inputs(source: Source, overrides: Overrides, over: Sequence[str]) -> Exploration:
-    """Each of `over` is "name=LOW..HIGH:COUNT", "name=A;B;C" or the name of a variable. The last varies fastest."""
-    names = [entry.partition("=")[0].strip() for entry in over]
-    if not 1 <= len(set(names)) == len(names) <= 2:
+def read_over(entries: Sequence[str]) -> dict[str, object]:
+    """Each entry is "name=LOW..HIGH:COUNT", "name=A;B;C" or the name of a variable."""
+    over: dict[str, object] = {entry.partition("=")[0].strip(): entry.partition("=")[2] for entry in entries}
+    if len(over) < len(entries):
+        raise InputError(f"give --over for one input, or for two different ones. {_FORMS}")
+    return over
+
+
+def sweep_inputs(source: Source, overrides: Overrides, over: Mapping[str, object]) -> Exploration:
+    """`over` gives each input a list of values, a range as text, or nothing for the study's. The last varies fastest."""
+    names = list(over)
+    if not 1 <= len(names) <= 2:
         raise InputError(f"give --over for one input, or for two different ones. {_FORMS}")
     if both := [name for name in names if name in overrides.values]:
         raise InputError(f"'{both[0]}' is given to both --over and --set. Keep one.")
     study = build_study(source, replace(overrides, supplied=lambda _: names))
     axes = []
-    for name, entry in zip(names, over, strict=True):
+    for name, entry in over.items():
         with at(f"--over {name}"):
-            axes.append(_values(study, name, entry.partition("=")[2].strip()))
+            axes.append(_values(study, name, plain(entry.strip() if isinstance(entry, str) else entry)))
     _check_size(math.prod(map(len, axes)))
     grids = np.meshgrid(*axes, indexing="ij")
     return explore(study, {name: grid.ravel() for name, grid in zip(names, grids, strict=True)})
 
 
-def _values(study: Study, name: str, text: str) -> Column:
+def _values(study: Study, name: str, entry: object) -> Column:
     quantity = study.inputs[name]
-    if found := _RANGE.fullmatch(text):
+    if isinstance(entry, str) and (found := _RANGE.fullmatch(entry)):
         return _spaced(found["low"], found["high"], int(found["count"]) if found["count"] else None, quantity)
-    if text:
-        values = [read_value(entry.strip(), quantity) for entry in text.split(";")]
-        return np.array(values, object if isinstance(values[0], str) else None)
+    if entry is None or entry == "":
+        return _whole_range(study, name)
+    listed = [part.strip() for part in entry.split(";")] if isinstance(entry, str) else entry
+    if not isinstance(listed, list) or not listed:
+        raise InputError(f'give a list of values, or a range such as "LOW..HIGH:COUNT", not {entry!r:.80}.')
+    _check_size(len(listed))
+    values = [read_value(typed(raw, quantity.unit), quantity) for raw in listed]
+    return np.array(values, object if isinstance(values[0], str) else None)
+
+
+def _whole_range(study: Study, name: str) -> Column:
     variable = next((entry for entry in study.variables if entry.name == name), None)
     if variable is None:
         raise InputError(f"the study gives it no range. {_FORMS}")

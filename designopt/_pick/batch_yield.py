@@ -48,7 +48,7 @@ def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> 
         return {limit.name: np.fmax(-parts.get(margin_column(limit.name), absent), 0.0) for limit in study.limits}
 
     parts = build(shifts)
-    if study.has_user_code:
+    if not study.quick:
         _check_independent(runner, shifted(study, copies, shifts), parts)
     good, depths = int(parts[FEASIBLE].sum()), breaches(parts)
     failures = {name: float((depth > 0).mean()) for name, depth in depths.items()}

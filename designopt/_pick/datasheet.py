@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from designopt._columns import length, row
-from designopt._contract.datasheet import Entry, Section
+from designopt._contract.datasheet import Entry, EntryGroup
 from designopt._errors import InputError
 from designopt._evaluation.corners import all_corners, at_corners
 from designopt._evaluation.given import evaluate_given
@@ -89,7 +89,7 @@ def _sections(choice: Choice) -> list[tuple[str, list[_Row]]]:
     return [*sections, ("Objectives", goals)]
 
 
-def _plain_sections(choice: Choice, values: Values) -> list[Section]:
+def _plain_sections(choice: Choice, values: Values) -> list[EntryGroup]:
     assert choice.study
     record = choice.result.record
     skipped = {
@@ -101,8 +101,8 @@ def _plain_sections(choice: Choice, values: Values) -> list[Section]:
     }
     outputs = [name for name in choice.values if name not in skipped]
     return [
-        Section("Design", tuple(Entry(name, values[name], choice.unit(name), name) for name in record.varied)),
-        Section("Outputs", tuple(Entry(name, values.get(name, np.nan), choice.unit(name)) for name in outputs)),
+        EntryGroup("Design", tuple(Entry(name, values[name], choice.unit(name), name) for name in record.varied)),
+        EntryGroup("Outputs", tuple(Entry(name, values.get(name, np.nan), choice.unit(name)) for name in outputs)),
     ]
 
 
@@ -116,11 +116,11 @@ def _corner_values(choice: Choice) -> list[Values]:
     return [row(columns, index) for index in range(length(columns))]
 
 
-def _by_label(sections: Sequence[Section]) -> dict[tuple[str, str], object]:
+def _by_label(sections: Sequence[EntryGroup]) -> dict[tuple[str, str], object]:
     return {(section.title, entry.label): entry.value for section in sections for entry in section.entries}
 
 
-def _row(choice: Choice, section: Section, entry: Entry, corners: list[dict[tuple[str, str], object]]) -> _Row:
+def _row(choice: Choice, section: EntryGroup, entry: Entry, corners: list[dict[tuple[str, str], object]]) -> _Row:
     assert choice.study
     is_input = entry.input in choice.study.inputs
     value = format_value(entry.value, entry.unit, 6 if is_input else 4)

@@ -14,8 +14,8 @@ from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, fault, margin_column
 from designopt._pick.batch_yield import Yield, estimate_yield
 from designopt._pick.candidates import find_candidates, leading
 from designopt._pick.choice import Choice, percent
-from designopt._pick.filters import read_condition
-from designopt._pick.ranking import Preference, rank_by
+from designopt._pick.filters import Condition, read_condition
+from designopt._pick.ranking import Preference, Ranking, rank_by
 from designopt._pick.restore import CodeUnavailable, restore_study
 from designopt._pick.rounding import read_steps, round_design
 from designopt._result.margins import BINDING, margin_scales
@@ -48,14 +48,29 @@ class Handover:
                 raise InputError(f"--{name} must be a whole number from {low} to {high:,}, not {value!r}.")
 
 
-def pick_designs(result: StoredResult, preference: Preference, handover: Handover) -> list[Choice]:
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """The best stored designs, a row each, and how they were chosen."""
+
+    designs: list[Columns]
+    ranking: Ranking
+    conditions: list[Condition]
+    warnings: list[str]
+
+
+def shortlist(result: StoredResult, preference: Preference, top: int) -> Shortlist:
     record = result.record
     if not length(result.front):
         raise NoFeasibleDesign(f"{result.folder} has no feasible design. `designopt show` says which limits conflict.")
     conditions = [read_condition(text, result.front, record.units) for text in preference.where]
     candidates, warnings = find_candidates(result, preference, conditions)
     ranking = rank_by(preference, record, candidates)
-    chosen = leading(take(candidates, ranking.order(candidates)), handover.top, record)
+    return Shortlist(leading(take(candidates, ranking.order(candidates)), top, record), ranking, conditions, warnings)
+
+
+def pick_designs(result: StoredResult, preference: Preference, handover: Handover) -> list[Choice]:
+    record, best = result.record, shortlist(result, preference, handover.top)
+    chosen, ranking, warnings = best.designs, best.ranking, best.warnings
     try:
         study, changes = restore_study(result, handover.code, handover.tolerances)
     except CodeUnavailable as cause:
@@ -66,7 +81,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
         return [_as_stored(result, design, ranking.reason, warnings) for design in chosen]
     changes += study.notes
     steps = read_steps(handover.steps, study)
-    names = [name for name in (CATALOG_ROW, *record.catalog_extras, *record.varied) if name in candidates]
+    names = [name for name in (CATALOG_ROW, *record.catalog_extras, *record.varied) if name in chosen[0]]
     choices: list[Choice] = []
     with Runner(study) as runner:
 
@@ -77,7 +92,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
             design, reason = {name: stored[name] for name in names}, ranking.reason
             try:
                 if steps:
-                    design = round_design(design, steps, study, evaluate, ranking, conditions)
+                    design = round_design(design, steps, study, evaluate, ranking, best.conditions)
                     reason = f"{reason}, rounded from trial {stored[TRIAL][0]}"
             except NoFeasibleDesign:
                 if stored is chosen[-1] and not choices:
@@ -137,7 +152,7 @@ def _yield(
 ) -> Yield | None:
     samples = handover.samples
     if samples is None:
-        seconds = result.record.seconds_per_design * (1 + len(runner.study.tolerances)) * runner.study.has_user_code
+        seconds = result.record.seconds_per_design * (1 + len(runner.study.tolerances)) * (not runner.study.quick)
         samples = next((size for size in _SAMPLE_SIZES if size * seconds <= _PATIENCE_SECONDS), 0)
         if not samples:
             warnings.append("The model is slow, so no yield was estimated. Ask for one with --samples N.")

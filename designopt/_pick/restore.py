@@ -10,6 +10,7 @@ from designopt._columns import take
 from designopt._contract.model import Model
 from designopt._errors import InputError
 from designopt._names import CATALOG_ROW
+from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._study.build import PYTHON_FUNCTION, build_study
 from designopt._study.identity import captured, code_identity
@@ -19,24 +20,32 @@ from designopt._study.registry import built_in_model, model_names
 from designopt._study.source import Source, parse_study
 from designopt._study.study import Study
 from designopt._study.variables import CatalogRows
+from designopt.typing import Columns
 
 
 class CodeUnavailable(InputError):
     """The user's code that a result was made with cannot be loaded."""
 
 
-def restore_study(
-    result: StoredResult, code: Source | None = None, tolerances: Mapping[str, object] | None = None
-) -> tuple[Study, list[str]]:
-    """The study as it ran, and warnings. `code` is a study to take the user's code from, where it has moved."""
+def restore_source(result: StoredResult, code: Source | None = None) -> Source:
+    """The study as it ran. `code` is a study to take the user's code from, where it has moved."""
     record = result.record
     label = str(result.folder / "study.toml")
     source = Source(record.name, label, result.folder, parse_study(record.study, label))
     if code is None:
         _check_code(result, source)
-    else:
-        source = replace(source, label=code.label, folder=code.folder, document=_with_code_of(code, source))
-    study = build_study(source, Overrides(tolerances=tolerances or {}, catalog=_stored_catalog(result)))
+        return source
+    return replace(source, label=code.label, folder=code.folder, document=_with_code_of(code, source))
+
+
+def restore_study(
+    result: StoredResult, code: Source | None = None, tolerances: Mapping[str, object] | None = None
+) -> tuple[Study, list[str]]:
+    """The study of `restore_source`, checked, and warnings."""
+    record = result.record
+    # A design carries its catalogue row with it, so only the columns are needed, and not the file.
+    overrides = Overrides(tolerances=tolerances or {}, catalog=catalog_of(record, take(result.front, slice(0))))
+    study = build_study(restore_source(result, code), overrides)
     now = code_identity(study) | captured(study)
     changed = [key for key, digest in now.items() if (record.identity | record.captured).get(key, digest) != digest]
     warning = f"Changed since the search: {', '.join(changed)}. The front may be out of date; run the study again."
@@ -81,11 +90,11 @@ def _check_code(result: StoredResult, source: Source) -> None:
                 raise CodeUnavailable(f"{path} lies inside the result folder, whose code is never run unasked")
 
 
-def _stored_catalog(result: StoredResult) -> CatalogRows | None:
-    """A design carries its catalogue row with it, so only the columns are needed, and not the file."""
-    record = result.record
+def catalog_of(record: Record, designs: Columns) -> CatalogRows | None:
+    """The catalogue's rows that stored designs were made from."""
     if not record.catalog_inputs:
         return None
-    empty = take(result.front, slice(0))
-    inputs, extras = ({name: empty[name] for name in names} for names in (record.catalog_inputs, record.catalog_extras))
-    return CatalogRows(inputs, extras, record.units, np.asarray(empty[CATALOG_ROW]))
+    inputs, extras = (
+        {name: designs[name] for name in names} for names in (record.catalog_inputs, record.catalog_extras)
+    )
+    return CatalogRows(inputs, extras, record.units, np.asarray(designs[CATALOG_ROW]))

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from designopt._columns import length, row
-from designopt._contract.drawing import Draw, Drawing, LimitSettings
+from designopt._contract.drawing import Draw, Drawing
 from designopt._names import TRIAL
 from designopt._report.packing import cells, pack
 from designopt._result.record import Record
-from designopt.typing import Columns, Values
+from designopt.typing import Columns, LimitSettings, Values
 
 _DIGITS = 5
 

@@ -24,6 +24,7 @@ from designopt._result.parts import (
 )
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult, open_parts
+from designopt._study.identity import with_present_keys
 from designopt.typing import Columns
 
 _LOCK_FILE = ".lock"
@@ -124,7 +125,8 @@ def _refuse_leftovers(folder: Path, damaged: list[DamagedFile]) -> None:
 
 
 def _refuse_changes(folder: Path, stored: Record, wanted: Record) -> None:
-    changed = [key for key in wanted.identity | stored.identity if stored.identity.get(key) != wanted.identity.get(key)]
+    identity = with_present_keys(stored.identity)
+    changed = [key for key in wanted.identity | identity if identity.get(key) != wanted.identity.get(key)]
     changed += [key for key, digest in stored.captured.items() if wanted.captured.get(key) != digest]
     if changed:
         listed = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if len(changed) > 5 else "")

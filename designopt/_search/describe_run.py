@@ -7,6 +7,7 @@ from importlib import metadata
 from designopt._columns import is_numeric
 from designopt._result.record import LimitRecord, Record, VariableRecord
 from designopt._study.identity import captured, identity
+from designopt._study.registry import is_built_in
 from designopt._study.study import Study
 from designopt._study.variables import Continuous, Listed, Variable
 from designopt._version import __version__
@@ -20,7 +21,7 @@ def describe_run(study: Study) -> Record:
     return Record(
         name=study.name,
         model=study.model.name,
-        built_in=study.model.built_in,
+        built_in=is_built_in(study.model),
         study=study.text,
         seed=study.settings.seed,
         driver=study.settings.driver,

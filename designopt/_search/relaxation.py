@@ -56,7 +56,7 @@ class _Waiver:
     def smallest(self, starts: Columns) -> Relaxation | None:
         study, space = self.encoding.study, self.encoding.space
         known = self._score(self.encoding.points(starts))
-        budget = (study.has_user_code and study.settings.evaluations) or _MOST_EVALUATIONS
+        budget = (not study.quick and study.settings.evaluations) or _MOST_EVALUATIONS
         plan = choose("auto", space, min(max(budget, _LEAST_EVALUATIONS), _MOST_EVALUATIONS), slow=False)
         limits = len(study.limits) - 1
         search(

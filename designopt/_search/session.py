@@ -88,7 +88,7 @@ class _Session:
         self.order = CornerOrder(self.study)
         self.replay = Replay([], 0, self.keys)
         self.shuffles = self.probing = False
-        self.unanswered = OpeningFailures(self.study, record.varied) if self.study.has_user_code else None
+        self.unanswered = OpeningFailures(self.study, record.varied) if not self.study.quick else None
 
     def run(self) -> StoredResult:
         try:
@@ -109,7 +109,7 @@ class _Session:
         self._amend(stop_reason=reason)
         # Slow code is not called again for a diagnosis; the stored trials then have to do.
         record = self.journal.record
-        is_slow = self.study.has_user_code and (record.slow or record.seconds_per_design > _SLOW_SECONDS)
+        is_slow = not self.study.quick and (record.slow or record.seconds_per_design > _SLOW_SECONDS)
         return self.writer.finish(record, None if is_slow else self._diagnose)
 
     def _diagnose(self, result: StoredResult) -> Record:
@@ -121,10 +121,10 @@ class _Session:
     def _plan(self) -> Plan:
         settings, space = self.study.settings, self.encoding.space
         cheap, slow = (choose(settings.driver, space, settings.evaluations, is_slow) for is_slow in (False, True))
-        if self.study.has_user_code and (settings.driver == "auto" or cheap != slow) and self.journal.count < _PROBES:
+        if not self.study.quick and (settings.driver == "auto" or cheap != slow) and self.journal.count < _PROBES:
             self._probe()
         plan = slow if self.journal.record.slow else cheap
-        self.budget, self.shuffles = plan.budget, self.study.has_user_code and plan.strategy == "grid"
+        self.budget, self.shuffles = plan.budget, not self.study.quick and plan.strategy == "grid"
         self._amend(strategy=plan.strategy)
         return plan
 
@@ -140,8 +140,8 @@ class _Session:
                 if index < _PROBES or self.unanswered:
                     problem.evaluate_new(point[None])
         self.probing = False
-        if self.journal.record.slow and self.study.model.built_in:
-            # Both may have been held up by loading our own compiled code.
+        if self.journal.record.slow and self.study.model.quick:
+            # Both may have been held up by loading compiled code.
             self.runner.evaluate(self.encoding.designs(points[:1]), Request(self.order.corners))
             self._amend(slow=self.runner.fastest_call > _SLOW_SECONDS)
         self._amend(driver_start=self.journal.next_trial)

@@ -7,20 +7,21 @@ from typing import Any
 
 import tomli_w
 
+from designopt._contract.constraint import as_constraint
+from designopt._contract.decorator import as_model
 from designopt._contract.model import Model
-from designopt._contract.objective import Objective
+from designopt._contract.objective import Objective, as_objective
 from designopt._contract.quantity import Quantity
-from designopt._contract.user_model import as_constraint, as_model, as_objective
 from designopt._errors import InputError
 from designopt._limits import MAX_CORNERS
 from designopt._names import RESERVED
-from designopt._reading.quantities import read_value
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import code_in_file, entry_name, locate
 from designopt._study.read_criteria import Names, read_limit, read_sense, read_tolerance
 from designopt._study.read_inputs import Inputs
+from designopt._study.read_settings import read_settings
 from designopt._study.registry import built_in_model
-from designopt._study.schema import SearchTable, StudyTables, check_shape
+from designopt._study.schema import StudyTables, check_shape
 from designopt._study.scripts import Loader
 from designopt._study.source import Source, at
 from designopt._study.study import Limit, Settings, Study, Tolerance
@@ -53,7 +54,7 @@ class _Builder:
     def build(self) -> Study:
         inputs = Inputs(self.source, self.tables, self.model, self.overrides)
         self.document |= inputs.document
-        figures, objectives = self._objectives(inputs.quantities)
+        derived, objectives = self._objectives(inputs.quantities)
         study = Study(
             name=self.source.name,
             label=self.source.label,
@@ -63,7 +64,7 @@ class _Builder:
             fixed=inputs.fixed,
             variables=inputs.variables,
             catalog=inputs.catalog,
-            derived=figures,
+            derived=derived,
             objectives=objectives,
             limits=(),
             tolerances=self._tolerances(inputs.quantities),
@@ -105,18 +106,22 @@ class _Builder:
         return built_in_model(self.tables.model.strip()) if function is None else as_model(function)
 
     def _objectives(self, inputs: Mapping[str, Quantity]) -> tuple[tuple[Objective, ...], dict[str, str]]:
-        figures, objectives = list(self.model.objectives.values()), {}
+        """The outputs that are derived after the model, and the sense of each objective."""
+        derived, objectives = dict(self.model.objectives), {}
+        named: set[str] = set()
         self.document["objectives"] = {}
         for entry, raw in self.tables.objectives.items():
             with at(f"[objectives] {entry_name(entry) if callable(entry) else entry}"):
                 function, key = self._code(entry)
                 name = key if function is None else as_objective(function).name
                 if function is not None:
-                    if name in {*RESERVED, *inputs, *self.model.outputs, *(figure.name for figure in figures)}:
+                    if name in {*RESERVED, *inputs, *self.model.outputs, *named}:
                         raise InputError(f"the name '{name}' is taken. Rename the function.")
-                    figures.append(as_objective(function))
+                    # It takes the place of the model's objective of that name, as a constraint does.
+                    derived[name] = as_objective(function)
+                    named.add(name)
                 objectives[name] = self.document["objectives"][key] = read_sense(raw)
-        return tuple(figures), objectives
+        return tuple(derived.values()), objectives
 
     def _limits(self, names: Names) -> tuple[Limit, ...]:
         limits: dict[str, Limit] = {}
@@ -141,17 +146,11 @@ class _Builder:
         return tuple(tolerance for tolerance in tolerances if tolerance.size > 0)
 
     def _settings(self) -> Settings:
-        self.document["search"] = {**self.tables.search, **self.overrides.search}
         with at("[search]"):
-            table = check_shape(SearchTable, self.document["search"])
-            if table.jobs == 0:
-                raise InputError("jobs must be at least 1, or -1 for all cores, not 0.")
-        self.document["search"] |= {"driver": table.driver, "seed": table.seed}
-        timeout = self.model.timeout
-        if table.timeout is not None:
-            with at("[search] timeout"):
-                timeout = float(read_value(typed(table.timeout, "s"), Quantity("s", above=0, below=1e9)))
-        return Settings(table.driver, table.evaluations, table.seed, table.jobs, table.robust, timeout)
+            settings, self.document["search"] = read_settings(
+                self.source, self.tables.search, self.overrides.search, self.model
+            )
+        return settings
 
 
 def _exact_inputs(study: Study) -> list[str]:
@@ -159,8 +158,9 @@ def _exact_inputs(study: Study) -> list[str]:
     toleranced = {tolerance.name for tolerance in study.tolerances}
     return [
         f"{name} is given, not computed, so no other tolerance changes it. Give it a tolerance of its own."
-        for name in study.inputs
-        if toleranced and name not in toleranced and study.model.built_in and name in study.model.outputs
+        for name, quantity in study.inputs.items()
+        if toleranced and name not in toleranced and quantity.computed and quantity.optional
+        if not quantity.instead_of and not study.model.alternatives(name)
     ]
 
 

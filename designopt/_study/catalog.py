@@ -126,7 +126,7 @@ def _read_input(rows: Table, name: str, source: ColumnSource, model: Model) -> R
         ):
             raise InputError("a unit is for numbers, and values are for names. Leave out the one that does not apply.")
         values = {alias: read_choice(choice, quantity.choices, {}) for alias, choice in source.values.items()}
-        column = rows.read(source.index, quantity, unit=source.unit, aliases={**model.aliases.get(name, {}), **values})
+        column = rows.read(source.index, quantity, unit=source.unit, aliases={**quantity.aliases, **values})
     except InputError as error:
         raise InputError(f"[catalog] {name}: {error}") from None
     return column
@@ -218,5 +218,5 @@ def _ignored(
 
 
 def _are_choices(words: set[str], name: str, model: Model) -> bool:
-    known = {folded(word) for word in (*model.inputs[name].choices, *model.aliases.get(name, ()))}
+    known = {folded(word) for word in (*model.inputs[name].choices, *model.inputs[name].aliases)}
     return bool(words) and all(folded(word) in known for word in words)

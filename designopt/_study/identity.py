@@ -2,6 +2,7 @@
 
 import functools
 import types
+from collections.abc import Mapping
 from typing import Any
 
 from designopt._contract.constraint import Constraint
@@ -11,7 +12,14 @@ from designopt._study.digests import capture, digest
 from designopt._study.paths import entry_name
 from designopt._study.study import Study
 from designopt._study.variables import Listed
-from designopt._version import __version__
+
+_VERSION = "the model's version"
+_FORMER_KEYS = {"designopt's version": _VERSION}
+
+
+def with_present_keys(stored: Mapping[str, str]) -> dict[str, str]:
+    """An identity that an earlier release stored."""
+    return {_FORMER_KEYS.get(key, key): value for key, value in stored.items()}
 
 
 def identity(study: Study) -> dict[str, str]:
@@ -34,8 +42,8 @@ def identity(study: Study) -> dict[str, str]:
         )
     if study.catalog:
         entries["[catalog]"] = digest(vars(study.catalog))
-    if study.model.built_in:
-        entries["designopt's version"] = __version__
+    if study.model.version:
+        entries[_VERSION] = study.model.version
     return {key: str(value) for key, value in entries.items()} | code_identity(study)
 
 

@@ -27,8 +27,10 @@ def plain(value: Any) -> Any:
     """What a Python caller wrote, as the types that TOML has."""
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items() if entry is not None}
-    if isinstance(value, list | tuple | range | np.ndarray):
+    if isinstance(value, list | tuple | range):
         return [plain(entry) for entry in value]
+    if isinstance(value, np.ndarray) or hasattr(value, "to_numpy"):
+        return plain(np.asarray(value).tolist())
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if hasattr(value, "__fspath__") else value

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from designopt._contract.constraint import Constraint, Margin, at_least, at_most, is_ours
+from designopt._contract.constraint import Constraint, Margin, at_least, at_most
 from designopt._contract.design import Design
 from designopt._contract.model import Model
 from designopt._contract.quantity import Quantity
@@ -24,7 +24,7 @@ _SENSES = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "ma
 
 @dataclass(frozen=True)
 class Names:
-    """The columns that a study may name. Of a user's model only a first evaluation shows them all."""
+    """The columns that a study may name. Unless the model declares its outputs, only a first evaluation shows them all."""
 
     model: Model
     quantities: Mapping[str, Quantity]
@@ -33,7 +33,7 @@ class Names:
         if name not in self.quantities:
             if name in self.model.inputs:
                 raise InputError(f"'{name}' has no value in this study. Add it to [fixed] or [variables].")
-            if not self.model.built_in:
+            if not self.model.declares_outputs:
                 return Quantity(kind="any")
             raise InputError(
                 f"the model '{self.model.name}' has no '{name}'. {suggest(name, [*also, *self.quantities])}"
@@ -85,12 +85,9 @@ def _named(constraint: Constraint, entry: Mapping[str, Any]) -> Limit:
     for key, parameter in accepted.items():
         unit = constraint.units.get(key, "")
         if key in entry:
-            # The parameters of our own constraints are all sizes.
-            ours = is_ours(constraint.function)
+            quantity = Quantity(unit, at_least=0) if key in constraint.sizes else Quantity(unit, kind="any")
             with at(key):
-                parameters[key] = read_value(
-                    entry[key], Quantity(unit, at_least=0) if ours else Quantity(unit, kind="any")
-                )
+                parameters[key] = read_value(entry[key], quantity)
         elif parameter.default is inspect.Parameter.empty:
             example = f'"... {unit}"' if unit else "..."
             raise InputError(f"it needs the parameter '{key}'. Add {key} = {example} inside the braces.")
@@ -118,7 +115,7 @@ def _range(name: str, table: RangeTable, quantity: Quantity) -> Limit:
     if bounds.get("min", -np.inf) > bounds.get("max", np.inf):
         raise InputError(f"min ({table.min}) is above max ({table.max}). Swap them.")
     words = [f"{'≥' if key == 'min' else '≤'} {format_value(bound, quantity.unit)}" for key, bound in bounds.items()]
-    return Limit(name, Constraint(_Within(name)), bounds, f"{name} {' and '.join(words)}", column=name)
+    return Limit(name, Constraint(_Within(name), quick=True), bounds, f"{name} {' and '.join(words)}", column=name)
 
 
 @dataclass(frozen=True)

@@ -120,11 +120,14 @@ class Inputs:
         quantities = {name: self._quantity(name) for name in given}
         missing = []
         for name, quantity in self._model.inputs.items():
-            if name not in quantities and quantity.default is not None:
+            stated = [other for other in (name, *self._model.alternatives(name)) if other in quantities]
+            if len(stated) > 1:
+                raise InputError(f"{' and '.join(stated)} say the same thing. Keep one; the other follows from it.")
+            if not stated and quantity.default is not None:
                 quantities[name] = self._quantity(name)
                 self.fixed[name] = float(quantity.default) if quantity.kind == "real" else quantity.default
-            elif name not in quantities and not quantity.optional:
-                missing.append(name)
+            elif not stated and not quantity.optional:
+                missing.append(" or ".join([name, *self._model.alternatives(name)]))
         if missing:
             raise InputError(f"the model needs {', '.join(missing)}. Add each to [fixed] or [variables].")
         samples = self._listed | self.fixed

@@ -45,6 +45,12 @@ class SearchTable(_Table):
     jobs: int | None = Field(None, ge=-1, le=MAX_JOBS)
     robust: bool = False
     timeout: Any = None
+    batch: int | None = Field(None, ge=1, le=100_000)
+    start: str | list[str] = []
+    reuse: str | list[str] = []
+    time_limit: Any = None
+    retry_failed: bool = False
+    repeats: int = Field(1, ge=1, le=1_000)
 
 
 Shape = TypeVar("Shape", bound=_Table)

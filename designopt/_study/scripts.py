@@ -17,6 +17,8 @@ from typing import Any
 
 from designopt._errors import DesignoptError, InputError, suggest
 
+_PACKAGE_FILE = "__init__.py"
+
 
 @dataclass(frozen=True, eq=False)
 class Script:
@@ -82,16 +84,27 @@ def _read(path: Path) -> Script:
                 files[name] = file.read_bytes()
             except OSError as error:
                 raise InputError(f"cannot read {file}: {error.strerror}.") from None
+            if file == path and _is_package(path, files[name]):
+                waiting += path.parent.rglob("*.py")
             for module in _imported_names(files[name]):
                 waiting += [*path.parent.glob(f"{module}.py"), *path.parent.glob(f"{module}/**/*.py")]
     return Script(path, files)
 
 
-def _imported_names(source: bytes) -> set[str]:
+def _nodes(source: bytes) -> list[ast.AST]:
     try:
-        nodes = list(ast.walk(ast.parse(source)))
+        return list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
-        return set()
+        return []
+
+
+def _is_package(path: Path, source: bytes) -> bool:
+    """Whether the file's whole folder belongs to it, as that of a machine does."""
+    return path.name == _PACKAGE_FILE or any(isinstance(node, ast.ImportFrom) and node.level for node in _nodes(source))
+
+
+def _imported_names(source: bytes) -> set[str]:
+    nodes = _nodes(source)
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level]
     return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"designopt"}
@@ -99,9 +112,7 @@ def _imported_names(source: bytes) -> set[str]:
 
 def _run(script: Script, resident: bool) -> types.ModuleType:
     path = _on_disk(script)
-    module = types.ModuleType(f"_designopt_script_{script.digests[path.name][:16]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
+    module = _new_module(script, path)
     try:
         with _importable(script, path.parent, resident), contextlib.redirect_stdout(sys.stderr):
             exec(compile(script.files[path.name], str(path), "exec", dont_inherit=True), vars(module))
@@ -109,6 +120,18 @@ def _run(script: Script, resident: bool) -> types.ModuleType:
         raise InputError(f"{script.path}: {error}") from error
     except (Exception, SystemExit) as error:
         raise InputError(f"{script.path} fails when it is imported: {describe_error(error)}") from error
+    return module
+
+
+def _new_module(script: Script, path: Path) -> types.ModuleType:
+    """Named after its content, so that a worker gives it the same name, and another version never stands in."""
+    name = f"_designopt_script_{hashlib.sha256(repr(sorted(script.digests.items())).encode()).hexdigest()[:16]}"
+    for earlier in [key for key in sys.modules if key.startswith(f"{name}.")]:
+        del sys.modules[earlier]
+    module = sys.modules[name] = types.ModuleType(name)
+    if _is_package(path, script.files[path.name]):
+        module.__package__, module.__path__ = name, [str(path.parent)]
+    module.__file__ = str(path)
     return module
 
 

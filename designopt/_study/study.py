@@ -38,12 +38,20 @@ class Tolerance:
 
 @dataclass(frozen=True)
 class Settings:
+    """The table [search]. Times are in seconds, and paths absolute."""
+
     driver: str
     evaluations: int | None
     seed: int
     jobs: int | None
     robust: bool
     timeout: float | None
+    batch: int | None = None
+    start: tuple[str, ...] = ()
+    reuse: tuple[str, ...] = ()
+    time_limit: float | None = None
+    retry_failed: bool = False
+    repeats: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +79,20 @@ class Study:
     """The user's code that was handed over in Python."""
     notes: tuple[str, ...]
 
-    @property
-    def has_user_code(self) -> bool:
-        return bool(self.references or self.callables)
+    @cached_property
+    def quick(self) -> bool:
+        """Whether every function that a design goes through has promised to be quick; see `model`."""
+        constraints = [limit.constraint for limit in self.limits]
+        return (
+            self.model.quick
+            and all(entry.quick for entry in self.derived)
+            and all(entry.quick for entry in constraints)
+        )
+
+    @cached_property
+    def used_columns(self) -> list[str]:
+        """Those that the objectives and the ranges name."""
+        return [*self.objectives, *(limit.column for limit in self.limits if limit.column)]
 
     @property
     def axes(self) -> tuple[Variable | CatalogRows, ...]:
@@ -81,7 +100,7 @@ class Study:
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        """Everything known to be a column. A user's model may give more."""
+        """Everything known to be a column. A model that does not declare its outputs may give more."""
         extras = self.catalog.quantities if self.catalog else {}
         derived = {entry.name: entry.quantity for entry in self.derived}
         return {**extras, **self.model.outputs, **derived, **self.inputs}

@@ -69,3 +69,8 @@ def wire_properties(material: ArrayLike, wire_diameter: Real) -> Wire:
             wire.tensile_strength[covered] = 1e6 * fit.strength / diameter[covered] ** fit.exponent
         pending &= ~rows
     return wire
+
+
+def wire_range(material: str) -> tuple[float, float]:
+    """The thinnest and the thickest wire, in m, for which a material has a strength."""
+    return TABLE[material].thinnest / 1000, TABLE[material].fits[-1].thickest / 1000

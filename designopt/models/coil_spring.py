@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from designopt.models._common import POISSON_RATIO, Real, floats
-from designopt.models._wire import MATERIALS, Wire, wire_properties
+from designopt.models._wire import MATERIALS, Wire, wire_properties, wire_range
 from designopt.typing import Array
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "spring_rate",
     "surge_frequency",
     "wire_properties",
+    "wire_range",
 ]
 
 

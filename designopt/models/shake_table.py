@@ -7,7 +7,7 @@ Technischer Bericht 140, 1971. The motion is sinusoidal and undamped, and the ta
 import numpy as np
 
 from designopt._errors import InputError
-from designopt.models._common import Real, floats
+from designopt.models._common import Real, floats, shear_modulus
 from designopt.typing import Array
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "mass_and_stiffness",
     "natural_frequency",
     "peak_acceleration",
+    "shear_modulus",
 ]
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+__all__ = ["MM", "MPA", "MRAD", "N_PER_MM", "PERCENT", "RPM"]
+
 MM = 1e-3
 MPA = 1e6
 N_PER_MM = 1e3

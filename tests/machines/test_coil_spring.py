@@ -132,13 +132,13 @@ def test_a_spring_that_cannot_exist_says_why(changes, reason):
     ],
 )
 def test_catalogue_spellings(name, written, meant):
-    assert read_choice(written, MODEL.inputs[name].choices, MODEL.aliases[name]) == meant
+    assert read_choice(written, MODEL.inputs[name].choices, MODEL.inputs[name].aliases) == meant
 
 
 @pytest.mark.parametrize(("name", "written"), [("material", "EN 10270-1 SL"), ("ends", "open")])
 def test_what_is_weaker_or_different_has_no_alias(name, written):
     with pytest.raises(InputError, match="not one of the choices"):
-        read_choice(written, MODEL.inputs[name].choices, MODEL.aliases[name])
+        read_choice(written, MODEL.inputs[name].choices, MODEL.inputs[name].aliases)
 
 
 def test_the_production_hammers_energy(hammer):

@@ -5,10 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from designopt.machines.hammer._simulation import simulate
 
 from designopt._contract.simulation import SimulationSettings
 from designopt._errors import InputError
-from designopt._machines._hammer_simulation import simulate
 
 HELD = {
     "ram_mass": 0.444,
@@ -101,5 +101,5 @@ def test_tables_and_drawings():
 
 
 def test_importing_it_does_not_load_numba():
-    code = "import sys, designopt._machines._hammer_simulation; sys.exit('numba' in sys.modules)"
+    code = "import sys, designopt.machines.hammer._simulation; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -17,11 +17,10 @@ TUBE = Model(
         "bore": Quantity("mm", above=0),
         "outside_diameter": Quantity("mm", above=0),
         "ribs": Quantity(kind="integer"),
-        "material": Quantity(kind="text", choices=("steel", "brass")),
+        "material": Quantity(kind="text", choices=("steel", "brass"), aliases={"S235": "steel"}),
     },
     {"stress": Quantity("MPa")},
     checks=(Check("there is no wall", lambda bore, outside_diameter: outside_diameter > bore),),
-    aliases={"material": {"S235": "steel"}},
 )
 VENDOR = """Tubes, spring edition
 

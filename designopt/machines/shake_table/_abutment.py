@@ -1,10 +1,11 @@
 """The welded post that carries a shake table's actuator."""
 
-from designopt._contract.design import Design, declared, gives, takes
-from designopt._contract.model import Check, Model
-from designopt.models._common import shear_modulus
+from designopt import Check, Design, gives, model, takes
+from designopt.constraints import abutment as constraints
 from designopt.models.abutment import abutment_frequency, box_section, compliances
+from designopt.models.shake_table import shear_modulus
 from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
+from designopt.objectives import abutment as objectives
 from designopt.typing import Array, Columns
 
 
@@ -29,7 +30,29 @@ class Abutment(Design):
     post_mass: Array
 
 
+@model(
+    name="abutment",
+    design=Abutment,
+    objectives=[objectives],
+    constraints=[constraints],
+    checks=(
+        Check("the two webs are thicker than the box is wide", lambda web_thickness, width: 2 * web_thickness <= width),
+        Check(
+            "the two flanges are thicker than the box is deep",
+            lambda flange_thickness, depth: 2 * flange_thickness <= depth,
+        ),
+    ),
+    caveats=(
+        "The foot and the foundation are rigid. A bolted base plate can be softer than the post, "
+        "so the frequency is an upper bound: leave a wide margin.",
+        "The actuator is a point mass on the post's axis; rotary inertia and the walls' own modes are left out.",
+        "`bending_stress` is nominal: the fatigue limit of the weld at the foot decides what is allowed.",
+    ),
+    quick=True,
+    version="0.1.0",
+)
 def abutment(**inputs: Array) -> Columns:
+    """The post that carries a shake table's actuator: a welded box, clamped at its foot."""
     post = Abutment(inputs)
     height, depth, modulus = post.height * MM, post.depth * MM, post.modulus * MPA
     section = box_section(depth, post.width * MM, post.web_thickness * MM, post.flange_thickness * MM)
@@ -46,25 +69,3 @@ def abutment(**inputs: Array) -> Columns:
         "abutment_frequency": abutment_frequency(bending, shear, moving_mass),
         "post_mass": post_mass,
     }
-
-
-MODEL = Model(
-    "abutment",
-    abutment,
-    *declared(Abutment),
-    description="The post that carries a shake table's actuator: a welded box, clamped at its foot.",
-    design=Abutment,
-    checks=(
-        Check("the two webs are thicker than the box is wide", lambda web_thickness, width: 2 * web_thickness <= width),
-        Check(
-            "the two flanges are thicker than the box is deep",
-            lambda flange_thickness, depth: 2 * flange_thickness <= depth,
-        ),
-    ),
-    caveats=(
-        "The foot and the foundation are rigid. A bolted base plate can be softer than the post, "
-        "so the frequency is an upper bound: leave a wide margin.",
-        "The actuator is a point mass on the post's axis; rotary inertia and the walls' own modes are left out.",
-        "`bending_stress` is nominal: the fatigue limit of the weld at the foot decides what is allowed.",
-    ),
-)

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from designopt._contract.drawing import Curve, Drawing, Guide, LimitSettings
-from designopt._machines._table import Table
+from designopt import Curve, Drawing, Guide
 from designopt.models.shake_table import natural_frequency
 from designopt.models.units import MM, N_PER_MM
-from designopt.typing import Array, Values
+from designopt.typing import Array, LimitSettings, Values
+
+from ._design import MovingTable
 
 
 def envelope_drawing(values: Values, limits: LimitSettings) -> Drawing:
-    loaded, empty = Table(values), Table({**values, "payload_mass": np.zeros(())})
+    loaded, empty = MovingTable(values), MovingTable({**values, "payload_mass": np.zeros(())})
     marks = []
     if "frequency" in values:
         marks.append(Curve("this design", [values["frequency"]], [values["max_acceleration"]], "points"))
@@ -39,13 +40,13 @@ def envelope_drawing(values: Values, limits: LimitSettings) -> Drawing:
     )
 
 
-def _knee(table: Table) -> float:
+def _knee(table: MovingTable) -> float:
     """The frequency up to which the force suffices for the full stroke."""
     stiffness = table.stiffness * N_PER_MM + table.actuator_force / (table.amplitude * MM)
     return float(natural_frequency(stiffness, table.payload_mass + table.table_mass))
 
 
-def _corners(table: Table) -> Array:
+def _corners(table: MovingTable) -> Array:
     """The frequencies at which two limits meet, so that the curve's peak is drawn and not cut off."""
     mass, stiffness = table.payload_mass + table.table_mass, table.stiffness * N_PER_MM
     impedance = table.actuator_force / table.actuator_speed

@@ -1,20 +1,24 @@
 """A coil spring as a part: what the spring alone and the machines that use one have in common."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from designopt._contract.design import Design, gives, takes
-from designopt._contract.model import Check
+from designopt import Check, Design, gives, takes
 from designopt.models import coil_spring as physics
-from designopt.models._common import Real
-from designopt.models._wire import TABLE
 from designopt.models.units import MM, MPA, N_PER_MM
 from designopt.typing import Array, Column, Columns, Mask
 
+from ._aliases import ALIASES
+
 END_COILS = 2
-DEFAULTS: dict[str, Any] = {"preload": 0.0, "shot_peened": False, "ends": "ground", "seating": 0.5}
+
+
+def _rate(spring: "Coil") -> Array:
+    diameters = spring.wire_diameter * MM, spring.coil_diameter * MM
+    return physics.spring_rate(*diameters, spring.active_coils, spring.wire.shear_modulus) / N_PER_MM
 
 
 class Coil(Design):
@@ -24,20 +28,20 @@ class Coil(Design):
     coil_diameter: Array = takes("mm", "Mean diameter of the coil: the outside diameter less one wire.", above=0)
     active_coils: Array = takes("", "Number of coils that deflect; the two closed end coils do not count.", above=0)
     free_length: Array = takes("mm", "Length of the unloaded spring.", above=0)
-    material: Column = takes("", "Material of the wire.", kind="text", choices=physics.MATERIALS)
-    shot_peened: Mask = takes("", "Whether the spring is shot-peened.", kind="bool", default=DEFAULTS["shot_peened"])
+    material: Column = takes("", "Material of the wire.", choices=physics.MATERIALS, aliases=ALIASES["material"])
+    shot_peened: Mask = takes("", "Whether the spring is shot-peened.", kind="bool", default=False)
     ends: Column = takes(
-        "", "Finish of the closed ends.", kind="text", choices=("ground", "unground"), default=DEFAULTS["ends"]
+        "", "Finish of the closed ends.", choices=("ground", "unground"), aliases=ALIASES["ends"], default="ground"
     )
     seating: Array = takes(
         "",
         "For buckling: 0.5 between parallel plates, 0.707 with one end pivoted, 1 with both, 2 with one end free.",
-        default=DEFAULTS["seating"],
+        default=0.5,
         at_least=0.5,
     )
-    preload: Array = takes("mm", "How far the installed spring is compressed.", default=DEFAULTS["preload"], at_least=0)
+    preload: Array = takes("mm", "How far the installed spring is compressed.", default=0.0, at_least=0)
     spring_rate: Array = takes(
-        "N/mm", "Rate of the spring; a maker's value replaces the formula.", optional=True, also_output=True, above=0
+        "N/mm", "Rate of the spring; a maker's value replaces the formula.", optional=True, above=0, computed=_rate
     )
     spring_deflection: Array
 
@@ -60,15 +64,16 @@ class Coil(Design):
 
     active_mass: Array
 
+    @cached_property
+    def wire(self) -> physics.Wire:
+        return physics.wire_properties(self.material, self.wire_diameter * MM)
+
 
 def as_made(inputs: Mapping[str, Any]) -> Columns:
     """What follows from the spring and its preload, however it moves."""
-    spring = Coil({**DEFAULTS, **inputs})
+    spring = Coil(inputs)
     diameters = spring.wire_diameter * MM, spring.coil_diameter * MM
-    wire = physics.wire_properties(spring.material, diameters[0])
-    rate = inputs.get("spring_rate")
-    if rate is None:
-        rate = physics.spring_rate(*diameters, spring.active_coils, wire.shear_modulus) / N_PER_MM
+    wire, rate = spring.wire, spring.spring_rate
     solid_length = _solid_length(spring.wire_diameter, spring.active_coils, spring.ends)
     solid_force = rate * (spring.free_length - solid_length)
     return {
@@ -86,9 +91,9 @@ def as_made(inputs: Mapping[str, Any]) -> Columns:
     }
 
 
-def at_work(made: Mapping[str, Any], deflection: Array, frequency: Real) -> Columns:
+def at_work(made: Mapping[str, Any], deflection: Array, frequency: float | Array) -> Columns:
     """What follows when a spring, given by its inputs and `as_made`, works through `deflection` beyond its preload."""
-    spring = Coil({**DEFAULTS, **made})
+    spring = Coil(made)
     compression = spring.preload + deflection
     stress_per_mm = physics.shear_stress(spring.spring_rate, spring.wire_diameter * MM, spring.coil_diameter * MM)
     amplitude, mean = stress_per_mm * deflection / 2, stress_per_mm * (spring.preload + deflection / 2)
@@ -124,7 +129,7 @@ def _stays_open(shortest_length: Array, solid_length: Array) -> Mask:
     return ~(shortest_length < solid_length)
 
 
-_RANGES = ", ".join(f"{name} {entry.thinnest:g}–{entry.fits[-1].thickest:g}" for name, entry in TABLE.items())
+_RANGES = ", ".join("{} {:g}–{:g}".format(name, *np.divide(physics.wire_range(name), MM)) for name in physics.MATERIALS)
 
 CHECKS = (
     Check(f"the material has no strength value at this wire diameter (only for {_RANGES} mm)", _has_strength),

@@ -1,11 +1,11 @@
 """The ribbed plate of a shake table, and how far it lets the payload tilt."""
 
-from designopt._contract.design import Design, declared, gives, takes
-from designopt._contract.model import Check, Model
-from designopt.models._common import shear_modulus
+from designopt import Check, Design, gives, model, takes
+from designopt.constraints import mounting_plate as constraints
 from designopt.models.mounting_plate import bending_tilt, ribbed_section, shear_tilt
-from designopt.models.shake_table import natural_frequency
+from designopt.models.shake_table import natural_frequency, shear_modulus
 from designopt.models.units import MM, MPA, MRAD, PERCENT
+from designopt.objectives import mounting_plate as objectives
 from designopt.typing import Array, Columns
 
 
@@ -35,34 +35,11 @@ class MountingPlate(Design):
     section_area: Array
 
 
-def mounting_plate(**inputs: Array) -> Columns:
-    plate = MountingPlate(inputs)
-    section = ribbed_section(
-        plate.width * MM, plate.thickness * MM, plate.rib_count, plate.rib_thickness * MM, plate.rib_height * MM
-    )
-    modulus, height = plate.modulus * MPA, plate.payload_height * MM
-    force = plate.payload_mass * plate.acceleration
-    load = force * height, plate.pack_spacing * MM, plate.foot_spacing * MM
-    from_bending = bending_tilt(*load, modulus * section.second_moment)
-    tilt = from_bending + shear_tilt(*load, shear_modulus(modulus) * section.shear_area)
-    sway = tilt * height
-    return {
-        "second_moment": section.second_moment / MM**4,
-        "bending_tilt": from_bending / MRAD,
-        "tilt": tilt / MRAD,
-        "sway": sway / MM,
-        "relative_sway": sway / (plate.amplitude * MM) / PERCENT,
-        "rocking_frequency": natural_frequency(force / sway, plate.payload_mass),
-        "section_area": section.area / MM**2,
-    }
-
-
-MODEL = Model(
-    "mounting-plate",
-    mounting_plate,
-    *declared(MountingPlate),
-    description="The ribbed plate of a shake table, as a beam on two supports that a tall payload tilts.",
+@model(
+    name="mounting-plate",
     design=MountingPlate,
+    objectives=[objectives],
+    constraints=[constraints],
     checks=(
         Check(
             "the payload's feet must stand between the supports",
@@ -84,4 +61,27 @@ MODEL = Model(
         "The tilt is that of slow motion: it grows without bound as the test nears `rocking_frequency`.",
         "`rocking_frequency` treats the payload as a point mass; its own rotary inertia lowers it.",
     ),
+    quick=True,
+    version="0.1.0",
 )
+def mounting_plate(**inputs: Array) -> Columns:
+    """The ribbed plate of a shake table, as a beam on two supports that a tall payload tilts."""
+    plate = MountingPlate(inputs)
+    section = ribbed_section(
+        plate.width * MM, plate.thickness * MM, plate.rib_count, plate.rib_thickness * MM, plate.rib_height * MM
+    )
+    modulus, height = plate.modulus * MPA, plate.payload_height * MM
+    force = plate.payload_mass * plate.acceleration
+    load = force * height, plate.pack_spacing * MM, plate.foot_spacing * MM
+    from_bending = bending_tilt(*load, modulus * section.second_moment)
+    tilt = from_bending + shear_tilt(*load, shear_modulus(modulus) * section.shear_area)
+    sway = tilt * height
+    return {
+        "second_moment": section.second_moment / MM**4,
+        "bending_tilt": from_bending / MRAD,
+        "tilt": tilt / MRAD,
+        "sway": sway / MM,
+        "relative_sway": sway / (plate.amplitude * MM) / PERCENT,
+        "rocking_frequency": natural_frequency(force / sway, plate.payload_mass),
+        "section_area": section.area / MM**2,
+    }

@@ -3,16 +3,16 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from designopt._contract.drawing import Curve, Drawing, Guide, LimitSettings
-from designopt._machines._hammer_design import in_si
-from designopt.models._orbit_scaling import scale
-from designopt.models.hammer import Orbit, impact_energy, operating_orbit
+from designopt import Curve, Drawing, Guide
+from designopt.models.hammer import Orbit, impact_energy, operating_orbit, orbit_path
 from designopt.models.units import MM
-from designopt.typing import Array, Mask, Values
+from designopt.typing import Array, LimitSettings, Mask, Values
+
+from ._design import in_si
 
 _POINTS = 120
 _SUBDIVISIONS = 20
@@ -110,22 +110,9 @@ def energy_over_ratio(values: Values, limits: LimitSettings) -> Drawing | None:
 
 
 @functools.lru_cache(maxsize=1)
-def _turn(**design: float) -> _Turn | None:
-    from designopt.models._orbit_path import trace_path
-
-    orbit = operating_orbit(**design)
-    if not orbit.single_strike:
-        return None
-    radius, speed, phase = design["crank_radius"], design["crank_speed"], float(orbit.strike_phase)
-    ratio, decay, preload, gap, restitution = (column[0] for column in scale(**design).solvable_designs)
-    strike = phase, float(orbit.impact_speed) / (radius * speed)
-    angle, height, force = trace_path(ratio, decay, preload, gap, restitution, *strike, _POINTS)
-    return _Turn(
-        np.degrees(angle),
-        (height - gap) * radius / MM,
-        np.sin(phase + angle) * radius / MM,
-        force * design["ram_mass"] * radius * speed**2,
-    )
+def _turn(**design: Any) -> _Turn | None:
+    path = orbit_path(**design, points=_POINTS)
+    return None if path is None else _Turn(np.degrees(path.angle), path.ram / MM, path.crosshead / MM, path.force)
 
 
 def _press_force(values: Values) -> float:

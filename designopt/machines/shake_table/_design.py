@@ -1,13 +1,12 @@
 """What the leaf-spring table and the general shake table have in common."""
 
-from designopt._contract.design import Design, takes
-from designopt.models._common import Real
+from designopt import Design, takes
 from designopt.models.shake_table import acceleration_envelope
 from designopt.models.units import MM, N_PER_MM
 from designopt.typing import Array
 
 
-class Table(Design):
+class MovingTable(Design):
     """A table, its payload and its actuator. A subclass declares `stiffness`, as an input or as an output."""
 
     amplitude: Array = takes("mm", "Largest amplitude of the table: half its stroke.", above=0)
@@ -17,7 +16,7 @@ class Table(Design):
     actuator_speed: Array = takes("m/s", "Largest speed of the actuator, set by its oil flow.", above=0)
     stiffness: Array
 
-    def acceleration_at(self, frequency: Real) -> Array:
+    def acceleration_at(self, frequency: float | Array) -> Array:
         """The largest acceleration, in m/s², at a frequency in Hz."""
         return acceleration_envelope(
             frequency,

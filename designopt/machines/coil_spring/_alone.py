@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
-from designopt._contract.design import declared, gives, takes
-from designopt._contract.model import Check, Model
-from designopt._machines._coil import CAVEATS, CHECKS, Coil, as_made, at_work
-from designopt._machines._coil_aliases import ALIASES
-from designopt._machines._coil_datasheet import coil_datasheet
+from designopt import Check, gives, model, takes
+from designopt.constraints import coil_spring as constraints
+from designopt.objectives import coil_spring as objectives
 from designopt.typing import Array, Columns
+
+from ._datasheet import coil_datasheet
+from ._design import CAVEATS, CHECKS, Coil, as_made, at_work
 
 
 class CoilSpring(Coil):
@@ -18,17 +19,11 @@ class CoilSpring(Coil):
     surge_ratio: Array = gives("", "Surge frequency over `working_frequency`; missing without one.", optional=True)
 
 
-def coil_spring(**inputs: Any) -> Columns:
-    made = as_made(inputs)
-    return made | at_work(inputs | made, inputs["spring_deflection"], inputs.get("working_frequency", math.nan))
-
-
-MODEL = Model(
-    "coil-spring",
-    coil_spring,
-    *declared(CoilSpring),
-    description="A cold-coiled compression spring with closed ends, working from a preload through a stroke.",
+@model(
+    name="coil-spring",
     design=CoilSpring,
+    objectives=[objectives],
+    constraints=[constraints],
     checks=(
         *CHECKS,
         Check(
@@ -42,5 +37,10 @@ MODEL = Model(
         "below it, waves along the spring add stress that is not computed.",
         *CAVEATS,
     ),
-    aliases=ALIASES,
+    quick=True,
+    version="0.1.0",
 )
+def coil_spring(**inputs: Any) -> Columns:
+    """A cold-coiled compression spring with closed ends, working from a preload through a stroke."""
+    made = as_made(inputs)
+    return made | at_work(inputs | made, inputs["spring_deflection"], inputs.get("working_frequency", math.nan))

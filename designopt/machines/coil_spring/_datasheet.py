@@ -1,13 +1,13 @@
 """One coil spring, as its maker needs it."""
 
-from designopt._contract.datasheet import Entry, Section
-from designopt._machines._coil import END_COILS
-from designopt._machines._entries import entries_of
+from designopt import Entry, EntryGroup
 from designopt.typing import Values
 
+from ._design import END_COILS
 
-def coil_datasheet(values: Values) -> tuple[Section, ...]:
-    entry = entries_of(values)
+
+def coil_datasheet(values: Values) -> tuple[EntryGroup, ...]:
+    entry = Entry.of(values)
     spring = (
         entry("Wire diameter d", "wire_diameter", "mm"),
         entry("Mean coil diameter D", "coil_diameter", "mm"),
@@ -41,4 +41,8 @@ def coil_datasheet(values: Values) -> tuple[Section, ...]:
         entry("Buckling safety, unguided", "buckling_safety"),
         entry("Surge frequency", "surge_frequency", "Hz"),
     )
-    return Section("Compression spring", spring), Section("Lengths and loads", loads), Section("Stresses", stresses)
+    return (
+        EntryGroup("Compression spring", spring),
+        EntryGroup("Lengths and loads", loads),
+        EntryGroup("Stresses", stresses),
+    )

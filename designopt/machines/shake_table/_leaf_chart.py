@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from designopt._contract.drawing import Curve, Drawing, LimitSettings
-from designopt.typing import Array, Columns, Values
+from designopt import Curve, Drawing
+from designopt.typing import Array, LimitSettings, Values
 
 POINTS = 80
 SPAN = 1.8
 """The chart reaches from the design's sizes divided by this to them multiplied by it."""
 
 
-def selection_chart(evaluate: Callable[..., Columns], inputs: Values, limits: LimitSettings) -> Drawing:
+def selection_chart(evaluate: Callable[..., Mapping[str, Array]], inputs: Values, limits: LimitSettings) -> Drawing:
     scale = np.geomspace(1 / SPAN, SPAN, POINTS)
     thickness, length = inputs["thickness"] * scale, inputs["free_length"] * scale
     with np.errstate(all="ignore"):

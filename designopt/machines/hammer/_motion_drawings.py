@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from designopt._contract.drawing import Curve, Drawing, Guide
-from designopt._contract.simulation import SimulationSettings
+from designopt import Curve, Drawing, Guide, SimulationSettings
 from designopt.typing import Columns, Values
 
 _TURNS_OF_START = 8

@@ -1,12 +1,11 @@
 """What the maker of a hammer's spring needs to know, and what the hammer does with it."""
 
-from designopt._contract.datasheet import Entry, Section
-from designopt._machines._entries import entries_of
+from designopt import Entry, EntryGroup
 from designopt.typing import Values
 
 
-def hammer_datasheet(values: Values) -> tuple[Section, ...]:
-    entry = entries_of(values)
+def hammer_datasheet(values: Values) -> tuple[EntryGroup, ...]:
+    entry = Entry.of(values)
     rate, preload = values["spring_rate"], values["preload"]
     spring = (
         entry("Spring rate", "spring_rate", "N/mm"),
@@ -33,4 +32,4 @@ def hammer_datasheet(values: Values) -> tuple[Section, ...]:
         entry("Clearance between strikes", "strike_clearance", "mm"),
         entry("Effective frequency ratio", "effective_ratio"),
     )
-    return Section("Spring", spring), Section("Hammer", machine), Section("Performance", performance)
+    return EntryGroup("Spring", spring), EntryGroup("Hammer", machine), EntryGroup("Performance", performance)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from designopt._contract.simulation import Simulation, SimulationSettings
-from designopt._errors import InputError
-from designopt._machines._hammer_design import in_si
-from designopt._machines._hammer_motion_drawings import draw_motion
+from designopt import InputError, Simulation, SimulationSettings
 from designopt.models.hammer import operating_orbit
 from designopt.models.units import MM
 from designopt.typing import Columns, Value, Values
+
+from ._design import in_si
+from ._motion_drawings import draw_motion
 
 if TYPE_CHECKING:
     from designopt.models.hammer_motion import History, Motion, SettledState, Strikes

@@ -1,12 +1,11 @@
 """One set of leaves, as their maker needs it."""
 
-from designopt._contract.datasheet import Entry, Section
-from designopt._machines._entries import entries_of
+from designopt import Entry, EntryGroup
 from designopt.typing import Values
 
 
-def leaf_datasheet(values: Values) -> tuple[Section, ...]:
-    entry = entries_of(values)
+def leaf_datasheet(values: Values) -> tuple[EntryGroup, ...]:
+    entry = Entry.of(values)
     leaves = (
         entry("Number of leaves, in two equal packs", "leaf_count"),
         entry("Thickness h", "thickness", "mm"),
@@ -38,4 +37,4 @@ def leaf_datasheet(values: Values) -> tuple[Section, ...]:
         entry("Peak acceleration", "peak_acceleration", "m/s^2"),
         entry("Cross motion", "cross_motion", "%"),
     )
-    return Section("Leaf springs", leaves), Section("Loads and stresses", loads), Section("Table", table)
+    return EntryGroup("Leaf springs", leaves), EntryGroup("Loads and stresses", loads), EntryGroup("Table", table)

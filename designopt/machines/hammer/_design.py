@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from designopt._contract.design import Design, gives, takes
+from designopt import Design, gives, takes
 from designopt.models.units import MM, N_PER_MM, RPM
 from designopt.typing import Array, Mask
 

@@ -1,19 +1,20 @@
 """A shake table on standing leaf springs."""
 
-from designopt._contract.design import declared, gives, takes
-from designopt._contract.drawing import Drawing, LimitSettings
-from designopt._contract.model import Check, Model
-from designopt._machines._leaf_chart import selection_chart
-from designopt._machines._leaf_datasheet import leaf_datasheet
-from designopt._machines._table import Table
-from designopt._machines._table_drawings import envelope_drawing
+from designopt import Check, Drawing, gives, model, takes
+from designopt.constraints import leaf_spring as constraints
 from designopt.models import leaf_spring as physics
 from designopt.models.shake_table import natural_frequency, peak_acceleration
 from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
-from designopt.typing import Array, Columns, Values
+from designopt.objectives import leaf_spring as objectives
+from designopt.typing import Array, Columns, LimitSettings, Values
+
+from ._design import MovingTable
+from ._envelope_drawing import envelope_drawing
+from ._leaf_chart import selection_chart
+from ._leaf_datasheet import leaf_datasheet
 
 
-class LeafSpring(Table):
+class LeafSpring(MovingTable):
     leaf_count: Array = takes("", "Number of leaves, in two equal packs.", kind="integer", at_least=2, multiple_of=2)
     thickness: Array = takes("mm", "Thickness of a leaf.", above=0)
     free_length: Array = takes("mm", "Length of a leaf between its clamps.", above=0)
@@ -38,13 +39,42 @@ class LeafSpring(Table):
     table_frequency: Array = gives("Hz", "Natural frequency of the loaded table on its leaves.")
 
 
+def selection_drawing(values: Values, limits: LimitSettings) -> Drawing:
+    return selection_chart(leaf_spring, {name: values[name] for name in leaf_spring.inputs}, limits)
+
+
+@model(
+    name="leaf-spring",
+    design=LeafSpring,
+    objectives=[objectives],
+    constraints=[constraints],
+    checks=(
+        Check(
+            "the leaves buckle under the weight and the tipping payload, so they have no stress value",
+            lambda buckling_safety: buckling_safety > 1,
+        ),
+    ),
+    drawings=(selection_drawing, envelope_drawing),
+    datasheet=leaf_datasheet,
+    caveats=(
+        "Stresses are nominal beam stresses: the fatigue limit must allow for notches and fretting at the clamps.",
+        "Stress, buckling and leaf frequency assume rigid clamps; `clamping` scales only the stiffness. "
+        "Soft clamps buckle sooner and ring lower: 184 Hz was measured where 197 Hz is computed.",
+        "The stiffness leaves out the weight on the leaves, which lowers it by up to one part in `buckling_safety`.",
+        "`peak_acceleration` needs an actuator as fast as √(acceleration × amplitude); `test_point` checks the speed.",
+        "The table and the payload are rigid, and the motion is sinusoidal and undamped.",
+    ),
+    quick=True,
+    version="0.1.0",
+)
 def leaf_spring(**inputs: Array) -> Columns:
+    """A horizontal shake table on two packs of standing leaf springs, driven by a hydraulic actuator."""
     table = LeafSpring(inputs)
     thickness, length, amplitude = table.thickness * MM, table.free_length * MM, table.amplitude * MM
     modulus = table.modulus * MPA
     leaf = thickness, length, table.width * MM, modulus
     mass = table.payload_mass + table.table_mass
-    stiffness = inputs.get("clamping", 1.0) * table.leaf_count * physics.leaf_stiffness(*leaf)
+    stiffness = table.clamping * table.leaf_count * physics.leaf_stiffness(*leaf)
     acceleration = peak_acceleration(mass, stiffness, amplitude, table.actuator_force)
     loads = physics.axial_loads(
         acceleration,
@@ -66,32 +96,3 @@ def leaf_spring(**inputs: Array) -> Columns:
         "leaf_frequency": physics.leaf_frequency(thickness, length, modulus, table.density),
         "table_frequency": natural_frequency(stiffness, mass),
     }
-
-
-def selection_drawing(values: Values, limits: LimitSettings) -> Drawing:
-    return selection_chart(leaf_spring, {name: values[name] for name in MODEL.inputs}, limits)
-
-
-MODEL = Model(
-    "leaf-spring",
-    leaf_spring,
-    *declared(LeafSpring),
-    description="A horizontal shake table on two packs of standing leaf springs, driven by a hydraulic actuator.",
-    design=LeafSpring,
-    checks=(
-        Check(
-            "the leaves buckle under the weight and the tipping payload, so they have no stress value",
-            lambda buckling_safety: buckling_safety > 1,
-        ),
-    ),
-    drawings=(selection_drawing, envelope_drawing),
-    datasheet=leaf_datasheet,
-    caveats=(
-        "Stresses are nominal beam stresses: the fatigue limit must allow for notches and fretting at the clamps.",
-        "Stress, buckling and leaf frequency assume rigid clamps; `clamping` scales only the stiffness. "
-        "Soft clamps buckle sooner and ring lower: 184 Hz was measured where 197 Hz is computed.",
-        "The stiffness leaves out the weight on the leaves, which lowers it by up to one part in `buckling_safety`.",
-        "`peak_acceleration` needs an actuator as fast as √(acceleration × amplitude); `test_point` checks the speed.",
-        "The table and the payload are rigid, and the motion is sinusoidal and undamped.",
-    ),
-)

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from designopt._contract.design import declared, gives, takes
-from designopt._contract.model import Model
-from designopt._machines._table import Table
-from designopt._machines._table_drawings import envelope_drawing
+from designopt import gives, model, takes
+from designopt.constraints import shake_table as constraints
 from designopt.models.shake_table import natural_frequency
 from designopt.models.units import MM, N_PER_MM
+from designopt.objectives import shake_table as objectives
 from designopt.typing import Array, Columns
 
+from ._design import MovingTable
+from ._envelope_drawing import envelope_drawing
 
-class ShakeTable(Table):
+
+class ShakeTable(MovingTable):
     stiffness: Array = takes("N/mm", "Sideways stiffness of the table; 0 on rollers.", default=0.0, at_least=0)
     frequency: Array = takes("Hz", "Frequency of the test.", above=0)
 
@@ -24,8 +26,23 @@ class ShakeTable(Table):
     table_frequency: Array = gives("Hz", "Natural frequency of the loaded table; 0 on rollers.")
 
 
+@model(
+    name="shake-table",
+    design=ShakeTable,
+    objectives=[objectives],
+    constraints=[constraints],
+    drawings=(envelope_drawing,),
+    caveats=(
+        "The table and the payload are rigid, and the motion is sinusoidal, without damping or friction.",
+        "The actuator gives its full force and speed at once and at any frequency; "
+        "the servo valve and the oil column lower both at high frequencies.",
+    ),
+    quick=True,
+    version="0.1.0",
+)
 def shake_table(**inputs: Array) -> Columns:
-    table = ShakeTable({"stiffness": np.zeros(()), **inputs})
+    """The envelope of a hydraulic shake table, on springs or on rollers, at one frequency."""
+    table = ShakeTable(inputs)
     mass, stiffness = table.payload_mass + table.table_mass, table.stiffness * N_PER_MM
     omega = 2 * math.pi * table.frequency
     acceleration = table.acceleration_at(table.frequency)
@@ -37,18 +54,3 @@ def shake_table(**inputs: Array) -> Columns:
         "drive_force": np.abs(mass * acceleration - stiffness * amplitude),
         "table_frequency": natural_frequency(stiffness, mass),
     }
-
-
-MODEL = Model(
-    "shake-table",
-    shake_table,
-    *declared(ShakeTable),
-    description="The envelope of a hydraulic shake table, on springs or on rollers, at one frequency.",
-    design=ShakeTable,
-    drawings=(envelope_drawing,),
-    caveats=(
-        "The table and the payload are rigid, and the motion is sinusoidal, without damping or friction.",
-        "The actuator gives its full force and speed at once and at any frequency; "
-        "the servo valve and the oil column lower both at high frequencies.",
-    ),
-)

@@ -1,0 +1,123 @@
+"""Computing designs that the caller names."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from designopt._api.frames import to_frame
+from designopt._api.pick import Pick
+from designopt._api.result import Result
+from designopt._api.simulated import SimulationResult
+from designopt._api.warn import warn
+from designopt._explore.design_table import explore_table
+from designopt._explore.designs import Exploration, explore
+from designopt._explore.simulation import read_simulation_settings
+from designopt._explore.sweep import read_over, sweep_inputs
+from designopt._pick.ranking import Preference
+from designopt._pick.subject import Picked, Subject, open_target, pick_stored, prepare
+from designopt._reading.tables import read_table, table_from_frame
+from designopt._result.export import to_arrow
+from designopt._study.build import build_study
+from designopt._study.overrides import Overrides
+from designopt._study.source import Source, StudyLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Target: TypeAlias = StudyLike | Result | Pick
+"""A study, a picked design, or a result or its folder, whose knee is then taken."""
+
+
+def evaluate(
+    study: Target,
+    designs: Any = None,
+    *,
+    set: Mapping[str, object] | None = None,
+    model: str | None = None,
+    jobs: int | None = None,
+) -> "pd.DataFrame":
+    """The outputs and margins of designs, a row each and in their order, inside the study's bounds or not.
+
+    `designs` is a DataFrame, a dict of columns or single values, a list of dicts, or the path of a table. Its columns
+    override the study. Bare numbers are in each input's own unit. `model` stands in for the study's model.
+    """
+    subject = _subject(study, set, model, jobs)
+    source, overrides = subject.source, subject.overrides
+    if designs is None:
+        found = explore(build_study(source, overrides), {})
+    elif isinstance(designs, str | os.PathLike):
+        found = explore_table(source, overrides, lambda expected: read_table(Path(designs), expected))
+    else:
+        if isinstance(designs, list | tuple):
+            import pandas as pd
+
+            designs = pd.DataFrame(designs)
+        elif isinstance(designs, Pick):
+            designs = dict(designs)
+        found = explore_table(source, overrides, lambda expected: table_from_frame(designs, expected))
+    frame = _frame(found)
+    return frame.set_axis(designs.index) if hasattr(designs, "columns") and hasattr(designs, "index") else frame
+
+
+def sweep(
+    study: Target,
+    over: Mapping[str, object] | Sequence[str] | str,
+    *,
+    set: Mapping[str, object] | None = None,
+    model: str | None = None,
+    jobs: int | None = None,
+) -> "pd.DataFrame":
+    """Evaluate one or two inputs over their ranges, a row for each combination.
+
+    `over` maps each input to a list of values, to text such as "10 mm..20 mm:11", or to None for the study's range.
+    It may also be what `--over` takes.
+    """
+    ranges = over if isinstance(over, Mapping) else read_over([over] if isinstance(over, str) else over)
+    subject = _subject(study, set, model, jobs, ranges)
+    return _frame(sweep_inputs(subject.source, subject.overrides, ranges))
+
+
+def simulate(
+    study: Target,
+    *,
+    set: Mapping[str, object] | None = None,
+    model: str | None = None,
+    turns: int = 200,
+    phase: float | str = 0.0,
+    run_up: float | str = 0.0,
+    run_down: float | str = 0.0,
+    start: str = "rest",
+) -> SimulationResult:
+    """Follow one design's motion. A bare `phase` is in degrees, and bare times are in seconds."""
+    settings = read_simulation_settings(turns, phase, run_up, run_down, start)
+    subject = _subject(study, set, model)
+    result = SimulationResult(build_study(subject.source, subject.overrides), settings)
+    warn(result.notes)
+    return result
+
+
+def _subject(
+    target: Target,
+    values: Mapping[str, object] | None,
+    model: str | None,
+    jobs: int | None = None,
+    swept: Collection[str] = (),
+) -> Subject:
+    opened: Source | Picked
+    if isinstance(target, Pick):
+        opened = Picked(target._choice.result, target._choice.design, target._choice.reason, target._code)
+    elif isinstance(target, Result):
+        opened = pick_stored(target._stored, Preference(), target._code)
+    else:
+        opened = open_target(target, Preference())
+    subject = prepare(opened, Overrides(values or {}, {"jobs": jobs}), model, swept)
+    warn(subject.warnings, depth=2)
+    return subject
+
+
+def _frame(found: Exploration) -> "pd.DataFrame":
+    frame = to_frame(to_arrow(found.evaluated.columns, found.evaluated.units))
+    frame.attrs["notes"] = list(found.notes)
+    warn(found.notes, depth=2)
+    return frame

@@ -1,0 +1,82 @@
+"""Follows one design's motion, through the simulation that its model declares."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._columns import row
+from designopt._contract.quantity import Quantity
+from designopt._contract.simulation import Simulation, SimulationSettings
+from designopt._errors import DesignoptError, InputError, ModelError
+from designopt._explore.designs import explore
+from designopt._limits import MAX_TURNS
+from designopt._reading.quantities import read_value, split_quantity
+from designopt._study.overrides import plain, typed
+from designopt._study.scripts import describe_error
+from designopt._study.source import at
+from designopt._study.study import Study
+from designopt._text import format_value, text_table
+from designopt.typing import Columns
+
+
+def read_simulation_settings(
+    turns: int, phase: float | str, run_up: float | str, run_down: float | str, start: str
+) -> SimulationSettings:
+    """A bare phase is in degrees. A time is text with a unit, or a number of seconds."""
+    if not isinstance(turns, int | np.integer) or not 1 <= turns <= MAX_TURNS:
+        raise InputError(f"--turns must be a whole number from 1 to {MAX_TURNS:,}, not {turns!r}.")
+    if start not in ("rest", "orbit"):
+        raise InputError(f'--start must be "rest" or "orbit", not {start!r:.80}.')
+    if isinstance(phase, str) and not split_quantity(phase)[1]:
+        phase = f"{phase} deg"
+    return SimulationSettings(
+        int(turns),
+        _read("--phase", phase, Quantity("deg")),
+        _read("--run-up", run_up, Quantity("s", at_least=0)),
+        _read("--run-down", run_down, Quantity("s", at_least=0)),
+        "orbit" if start == "orbit" else "rest",
+    )
+
+
+def simulate_design(study: Study, settings: SimulationSettings) -> Simulation:
+    model = study.model
+    if model.simulate is None:
+        raise InputError(f"the model '{model.name}' has no simulation. `designopt sweep` works for any model.")
+    # Only the inputs and what follows from them matter here, not whether the study's limits hold.
+    nominal = replace(study, limits=(), settings=replace(study.settings, robust=False))
+    columns = explore(nominal, {}).evaluated.columns
+    with at(study.label):
+        broken = _broken_checks(study, columns)
+        try:
+            simulation = model.simulate(row(columns, 0), settings)
+        except DesignoptError:
+            raise
+        except Exception as error:
+            raise ModelError(f"{study.label}: the simulation failed: {describe_error(error)}") from error
+    if not isinstance(simulation, Simulation):
+        raise ModelError(f"the model's simulation returned {type(simulation).__name__}. Return a designopt.Simulation.")
+    return replace(simulation, notes=(*broken, *simulation.notes))
+
+
+def describe_simulation(simulation: Simulation) -> list[str]:
+    rows = [(name, format_value(value), simulation.units.get(name, "")) for name, value in simulation.summary.items()]
+    return text_table(rows, left=(0, 2))
+
+
+def _broken_checks(study: Study, columns: Columns) -> list[str]:
+    """A design whose inputs break a check cannot exist. One whose outputs do is shown, with a note."""
+    notes = []
+    for check in study.model.checks:
+        with np.errstate(all="ignore"):
+            is_known = all(name in columns for name in check.names)
+            if not is_known or np.all(check.holds(**{name: columns[name] for name in check.names})):
+                continue
+        if all(name in study.model.inputs for name in check.names):
+            raise InputError(f"this design cannot be simulated: {check.reason.rstrip('.')}.")
+        notes.append(f"A real part would not move like this: {check.reason.rstrip('.')}.")
+    return notes
+
+
+def _read(flag: str, raw: object, quantity: Quantity) -> float:
+    with at(flag):
+        return float(read_value(typed(plain(raw), quantity.unit), quantity))

@@ -1,0 +1,101 @@
+"""What `evaluate`, `sweep` and `simulate` work on: a study, or a design picked from a result."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from designopt._columns import row
+from designopt._errors import InputError
+from designopt._pick.picking import shortlist
+from designopt._pick.ranking import Preference
+from designopt._pick.restore import CodeUnavailable, catalog_of, restore_source, restore_study
+from designopt._result.parts import TRIALS_FOLDER
+from designopt._result.stored import StoredResult, open_result
+from designopt._study.overrides import Overrides, typed
+from designopt._study.paths import code_in_file
+from designopt._study.source import Source, StudyLike, built_in_studies, open_source
+from designopt._text import format_value
+from designopt.typing import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """`code` is a study to take the user's code from."""
+
+    result: StoredResult
+    design: Columns
+    reason: str
+    code: Source | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`origin` says which design was picked, if any."""
+
+    source: Source
+    overrides: Overrides
+    origin: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def pick_stored(result: StoredResult, preference: Preference, code: Source | None) -> Picked:
+    best = shortlist(result, preference, 1)
+    return Picked(result, best.designs[0], best.ranking.reason, code, (*result.warnings, *best.warnings))
+
+
+def open_target(target: StudyLike, preference: Preference, code: Source | None = None) -> Source | Picked:
+    if _is_result(target):
+        return pick_stored(open_result(Path(str(target)).expanduser()), preference, code)
+    if preference != Preference() or code:
+        raise InputError(
+            f"{target} is no result folder, so there is nothing to pick from. Use --set for its variables."
+        )
+    return open_source(target)
+
+
+def prepare(target: Source | Picked, overrides: Overrides, model: str | None, swept: Collection[str] = ()) -> Subject:
+    """With `model`, that one stands in for the study's. The inputs `swept` keep the range that the study gives them."""
+    subject = Subject(target, overrides) if isinstance(target, Source) else _with_design(target, overrides, swept)
+    if model is None:
+        return subject
+    if found := code_in_file(model):
+        model = f"{Path(found[0]).resolve().as_posix()}:{found[1]}"
+    return replace(subject, source=replace(subject.source, document={**subject.source.document, "model": model}))
+
+
+def _is_result(target: StudyLike) -> bool:
+    if not isinstance(target, str | os.PathLike) or not os.path.isdir(os.path.expanduser(target)):
+        return False
+    return str(target) not in built_in_studies() or Path(target, TRIALS_FOLDER).is_dir()
+
+
+def _with_design(picked: Picked, overrides: Overrides, swept: Collection[str]) -> Subject:
+    """The result's study, with what it varied fixed at the design's values."""
+    record, values = picked.result.record, row(picked.design, 0)
+    try:
+        source, warnings = restore_source(picked.result, picked.code), restore_study(picked.result, picked.code)[1]
+    except CodeUnavailable as cause:
+        raise InputError(f"The model cannot be run: {cause}. Name its study with --study (study= in Python).") from None
+    variables: Mapping[str, object] = source.document.get("variables", {})
+    document = {
+        **source.document,
+        "variables": {name: entry for name, entry in variables.items() if name in swept},
+        "fixed": {
+            **{
+                name: raw
+                for name, raw in source.document.get("fixed", {}).items()
+                if name in record.fixed or name in values
+            },
+            **{name: typed(values[name], record.unit(name)) for name in variables if name not in swept},
+        },
+    }
+    if catalog := catalog_of(record, picked.design):
+        if changed := [name for name in catalog.inputs if name in overrides.values or name in swept]:
+            warnings.append(f"With another {', '.join(changed)}, this is no longer the catalogue's part.")
+        inputs = {name: column for name, column in catalog.inputs.items() if name not in changed}
+        overrides = replace(overrides, catalog=replace(catalog, inputs=inputs))
+    shown = ", ".join(f"{name} {format_value(values[name], record.unit(name))}" for name in record.varied)
+    origin = f"Picked {picked.reason}: {shown}."
+    return Subject(replace(source, document=document), overrides, origin, (*picked.warnings, *warnings))

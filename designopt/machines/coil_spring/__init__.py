@@ -1,0 +1,7 @@
+"""A coil spring: as a model by itself, and as a part for other machines."""
+
+from ._alone import coil_spring
+from ._datasheet import coil_datasheet
+from ._design import CAVEATS, CHECKS, Coil, as_made, at_work
+
+__all__ = ["CAVEATS", "CHECKS", "Coil", "as_made", "at_work", "coil_datasheet", "coil_spring"]

@@ -1,0 +1,6 @@
+"""The crank-spring hammer."""
+
+from ._lumped import hammer
+from ._on_coil import coil_hammer
+
+__all__ = ["coil_hammer", "hammer"]
