@@ -63,7 +63,9 @@ def imports(path):
 
 GRAPH = {name: {target for target in imports(path) if target in FILES} - {name} for name, path in FILES.items()}
 CLASSES = [
-    (found, name) for name, path in FILES.items() for found in re.findall(r"^class (\w+)", path.read_text("utf-8"), re.M)
+    (found, name)
+    for name, path in FILES.items()
+    for found in re.findall(r"^class (\w+)", path.read_text("utf-8"), re.M)
 ]
 
 
@@ -84,7 +86,16 @@ def test_each_layer_imports_only_from_those_below():
 
 
 def test_the_core_names_no_model():
-    words = {"hammer", "leaf", "coil", "spring", "preload", "crank", "strike", *(name.replace("-", "[-_ ]") for name in model_names())}
+    words = {
+        "hammer",
+        "leaf",
+        "coil",
+        "spring",
+        "preload",
+        "crank",
+        "strike",
+        *(name.replace("-", "[-_ ]") for name in model_names()),
+    }
     pattern = re.compile(rf"(?<![a-z])({'|'.join(words)})", re.IGNORECASE)
     core = [
         path

@@ -17,7 +17,7 @@ from designopt._limits import MAX_CORNERS
 from designopt._names import RESERVED
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import code_in_file, entry_name, locate
-from designopt._study.read_criteria import Names, read_limit, read_sense, read_tolerance
+from designopt._study.read_criteria import KnownColumns, read_limit, read_sense, read_tolerance
 from designopt._study.read_inputs import Inputs
 from designopt._study.read_settings import read_settings
 from designopt._study.registry import built_in_model
@@ -73,7 +73,7 @@ class _Builder:
             callables=(),
             notes=tuple(inputs.notes),
         )
-        names = Names(self.model, study.quantities)
+        names = KnownColumns(self.model, study.quantities)
         for name in objectives:
             with at(f"[objectives] {name}"):
                 names.number(name)
@@ -123,7 +123,7 @@ class _Builder:
                 objectives[name] = self.document["objectives"][key] = read_sense(raw)
         return tuple(derived.values()), objectives
 
-    def _limits(self, names: Names) -> tuple[Limit, ...]:
+    def _limits(self, names: KnownColumns) -> tuple[Limit, ...]:
         limits: dict[str, Limit] = {}
         self.document["constraints"] = {}
         for entry, table in self.tables.constraints.items():

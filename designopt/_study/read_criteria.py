@@ -23,7 +23,7 @@ _SENSES = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "ma
 
 
 @dataclass(frozen=True)
-class Names:
+class KnownColumns:
     """The columns that a study may name. Unless the model declares its outputs, only a first evaluation shows them all."""
 
     model: Model
@@ -49,7 +49,7 @@ def read_sense(raw: object) -> str:
     return _SENSES[raw.strip().lower()]
 
 
-def read_limit(name: str, entry: object, constraint: Constraint | None, names: Names) -> Limit:
+def read_limit(name: str, entry: object, constraint: Constraint | None, names: KnownColumns) -> Limit:
     """`constraint` is the named one, if there is any. An output of the same name can still be given a range."""
     if not isinstance(entry, Mapping):
         raise InputError(f"write a table in braces, such as {{}} or {{ max = ... }}, not {entry!r:.80}.")
