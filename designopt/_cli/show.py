@@ -38,8 +38,9 @@ def show(
         raise typer.Exit(3)
 
 
-def print_result(result: "StoredResult", rows: int) -> None:
+def print_result(result: "StoredResult", rows: int, units: str | None = None) -> None:
+    from designopt._reading.display import Display
     from designopt._result.summary import describe_result
 
-    show_lines(describe_result(result, rows, width()))
+    show_lines(describe_result(result, rows, width(), Display.named(units)))
     tell(*result.warnings, prefix="warning: ")

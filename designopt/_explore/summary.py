@@ -6,12 +6,14 @@ from pathlib import Path
 from designopt._columns import length, row
 from designopt._explore.designs import Exploration
 from designopt._names import FAILED_CORNER, FAILURE, FEASIBLE, fault, margin_column, worst_column
-from designopt._text import counted, format_value, text_table
+from designopt._reading.display import AS_STORED, Display
+from designopt._text import counted, text_table
 
-_MOST_ROWS = 200
+_MOST_ROWS = 200  # More would scroll out of a terminal.
+_DIGITS = 6
 
 
-def describe_design(found: Exploration) -> list[str]:
+def describe_design(found: Exploration, display: Display = AS_STORED) -> list[str]:
     study, units, values = found.study, found.evaluated.units, row(found.evaluated.columns, 0)
     limits = {limit.name: margin_column(limit.name) for limit in study.limits}
     others = {*study.inputs, *limits.values(), FEASIBLE, FAILURE, FAILED_CORNER}
@@ -23,14 +25,16 @@ def describe_design(found: Exploration) -> list[str]:
     rows = []
     for title, names in groups.items():
         rows += [("", "", ""), (title, "", "")] if names else []
-        rows += [
-            (f"  {name}", format_value(values.get(key), digits=6), units.get(key, "")) for name, key in names.items()
-        ]
+        for name, key in names.items():
+            unit = units.get(key, "")
+            rows.append((f"  {name}", display.cell(values.get(key), unit, _DIGITS), display.unit(unit)))
     verdict = "feasible" if values[FEASIBLE] else f"not feasible ({fault(values, limits)})"
     return [f"{study.name}: {verdict}.", *text_table(rows, left=(0, 2))]
 
 
-def describe_designs(found: Exploration, shown: Sequence[str], stored_in: Path | None, width: int | None) -> list[str]:
+def describe_designs(
+    found: Exploration, shown: Sequence[str], stored_in: Path | None, width: int | None, display: Display = AS_STORED
+) -> list[str]:
     """A table of the given inputs and the `shown` outputs, unless all of it has been `stored_in` a file."""
     columns, units, count = found.evaluated.columns, found.evaluated.units, length(found.evaluated.columns)
     heading = f"{found.study.name}: {counted(count, 'design')}, {int(columns[FEASIBLE].sum()):,} feasible."
@@ -38,10 +42,10 @@ def describe_designs(found: Exploration, shown: Sequence[str], stored_in: Path |
         return [f"{heading} Written to {stored_in}."]
     names = [name for name in dict.fromkeys([*found.given, *(shown or main_outputs(found))]) if name in columns]
     limits = [limit.name for limit in found.study.limits]
-    rows = [[*names, FEASIBLE], [*(units.get(name, "") for name in names), ""]]
+    rows = [[*names, FEASIBLE], [*(display.unit(units.get(name, "")) for name in names), ""]]
     for values in (row(columns, at) for at in range(min(count, _MOST_ROWS))):
         verdict = "yes" if values[FEASIBLE] else f"no: {fault(values, limits)}"
-        rows.append([*(format_value(values[name], digits=6) for name in names), verdict])
+        rows.append([*(display.cell(values[name], units.get(name, ""), _DIGITS) for name in names), verdict])
     cut = f"These are the first {_MOST_ROWS} rows. " if count > _MOST_ROWS else ""
     table = text_table([cells for cells in rows if any(cells)], left=(len(names),), width=width)
     return [heading, "", *table, f"{cut}--out FILE writes every row and column."]

@@ -12,16 +12,18 @@ from matplotlib.figure import Figure
 from designopt._contract.drawing import Curve, Drawing, Guide
 from designopt._errors import InputError
 from designopt._figures.style import COLOURS, MUTED, make_logarithmic, new_figure, plain
+from designopt._reading.display import AS_STORED, Display
+from designopt._reading.display_drawings import displayed_drawing
 
 _GUIDE_DASHES = ("--", ":", "-.", (0, (8, 2, 1, 2, 1, 2)))
 
 
-def drawings_figure(drawings: Sequence[Drawing]) -> Figure:
+def drawings_figure(drawings: Sequence[Drawing], display: Display = AS_STORED) -> Figure:
     if not drawings:
         raise InputError("there is nothing to draw: the model gave no drawing for this design.")
     figure, panels = new_figure(len(drawings), across=1 if len(drawings) < 4 else 2, size=(9.5, 3.9))
     for axes, drawing in zip(panels, drawings, strict=True):
-        _draw(axes, drawing)
+        _draw(axes, displayed_drawing(drawing, display))
     return figure
 
 

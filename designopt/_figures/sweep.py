@@ -23,6 +23,7 @@ from designopt._figures.style import (
     positions,
 )
 from designopt._names import FEASIBLE
+from designopt._reading.display import AS_STORED, Display
 from designopt._text import format_value
 from designopt.typing import Array, Column, Columns
 
@@ -30,11 +31,13 @@ _MOST_PANELS = 36
 _FEW_POINTS = 30
 
 
-def sweep_figure(columns: Columns, over: Sequence[str], show: Sequence[str], units: Mapping[str, str]) -> Figure:
+def sweep_figure(
+    columns: Columns, over: Sequence[str], show: Sequence[str], units: Mapping[str, str], display: Display = AS_STORED
+) -> Figure:
     """A panel for each of `show`. `over` names one or two inputs on a full grid, the last varying fastest."""
     if not 0 < len(show) <= _MOST_PANELS:
         raise InputError(f"a figure shows 1 to {_MOST_PANELS} outputs, not {len(show)}. Name those that you need.")
-    grid = _as_grid(columns, over)
+    grid, units = _as_grid(display.columns(columns, units), over), display.units(units)
     over = list(over)
     counts = grid[FEASIBLE].shape
     # Text makes a poor axis and a good legend.

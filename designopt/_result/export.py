@@ -1,4 +1,4 @@
-"""Writes columns as a CSV or parquet table."""
+"""Writes columns as a CSV, Excel or parquet table."""
 
 import csv
 from collections.abc import Mapping
@@ -8,21 +8,30 @@ from typing import Any, TextIO
 import numpy as np
 
 from designopt._files import check_output_path, writing
+from designopt._reading.display import AS_STORED, Display
 from designopt._reading.formulas import guarded
+from designopt._result.workbook import check_sheet_size, write_workbook
+from designopt._text import labelled
 from designopt.typing import Column, Columns, Mask
 
-_CHUNK = 10_000
+_CHUNK = 10_000  # Rows held as Python objects at a time.
 
 
 def check_table_path(path: Path) -> None:
-    check_output_path(path, "a table", (".csv", ".parquet"))
+    check_output_path(path, "a table", (".csv", ".xlsx", ".parquet"))
 
 
-def write_table(path: Path, columns: Columns, units: Mapping[str, str]) -> None:
-    """The file appears whole or not at all. Missing folders are made."""
+def write_table(path: Path, columns: Columns, units: Mapping[str, str], display: Display = AS_STORED) -> None:
+    """The file appears whole or not at all. Missing folders are made.
+
+    The headers of a CSV file name their units once a system of units is asked for; the other kinds always do.
+    """
     check_table_path(path)
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        check_sheet_size(path, columns)
     with writing(path) as draft:
-        _write(draft, path.suffix.lower(), columns, units)
+        _write(draft, suffix, display.columns(columns, units), display.units(units), bool(display.system))
 
 
 def to_arrow(columns: Columns, units: Mapping[str, str]) -> Any:
@@ -37,10 +46,14 @@ def to_arrow(columns: Columns, units: Mapping[str, str]) -> Any:
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
 
-def _write(path: Path, suffix: str, columns: Columns, units: Mapping[str, str]) -> None:
+def _write(path: Path, suffix: str, columns: Columns, units: Mapping[str, str], converted: bool) -> None:
+    # Every code page has a "*".
+    headers = [labelled(name, units.get(name, "").replace("·", "*")) for name in columns]
     if suffix == ".csv":
         with path.open("w", encoding="utf-8", errors="replace", newline="") as text:
-            _write_csv(text, columns)
+            _write_csv(text, headers if converted else list(columns), columns)
+    elif suffix == ".xlsx":
+        write_workbook(path, headers, columns)
     else:
         import pyarrow.parquet as pq
 
@@ -48,9 +61,9 @@ def _write(path: Path, suffix: str, columns: Columns, units: Mapping[str, str]) 
             pq.write_table(to_arrow(columns, units), file)
 
 
-def _write_csv(file: TextIO, columns: Columns) -> None:
+def _write_csv(file: TextIO, headers: list[str], columns: Columns) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
+    writer.writerow(map(_csv_cell, headers))
     for start in range(0, max(map(len, columns.values()), default=0), _CHUNK):
         writer.writerows(zip(*(_csv_cells(column[start : start + _CHUNK]) for column in columns.values()), strict=True))
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from designopt._columns import is_numeric, length
 from designopt._names import CATALOG_ROW, FAILURE, TRIAL, margin_column
+from designopt._reading.display import AS_STORED, Display
 from designopt._result.conflicts import explain_infeasible
+from designopt._result.displayed import displayed
 from designopt._result.margins import BINDING, failure_counts, margin_scales, nearest_misses
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
@@ -17,7 +19,10 @@ _MISSES_SHOWN = 5
 _FAILURES_SHOWN = 3
 
 
-def describe_result(result: StoredResult, most_rows: int, width: int | None = None) -> list[str]:
+def describe_result(
+    result: StoredResult, most_rows: int, width: int | None = None, display: Display = AS_STORED
+) -> list[str]:
+    result = displayed(result, display)
     record, size = result.record, result.front_part.rows
     goals = ", ".join(f"{sense} {name}" for name, sense in record.deciding.items())
     driver = record.driver if record.strategy in ("", record.driver) else f"{record.driver} ({record.strategy})"

@@ -50,7 +50,7 @@ def test_bad_paths(tmp_path):
     (tmp_path / "folder.csv").mkdir()
     (tmp_path / "file").touch()
     for name, message in {
-        "t.xlsx": "csv or .parquet",
+        "t.ods": "xlsx or .parquet",
         "folder.csv": "is a folder",
         "file/t.csv": "not a folder",
     }.items():

@@ -1,0 +1,117 @@
+"""Values in the units that the user asked to see. Nothing that is stored or computed changes."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from designopt._columns import is_numeric
+from designopt._errors import InputError
+from designopt._reading.unit_systems import counterpart
+from designopt._text import format_value
+from designopt.typing import Array, Column, Columns
+
+_SYSTEMS = {"inch": "inch", "us": "inch", "imperial": "inch", "metric": "metric"}
+_FINEST_FRACTION = 64  # As on a machinist's rule.
+_TYPED_DIGITS = 12  # More than anybody types, and few enough that round-off does not reach them.
+_ROUND_OFF = 4 * np.finfo(float).eps  # Of a conversion there and back.
+
+_NUMBER = re.compile(r"[0-9]+(?:,[0-9]{3})*(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?")
+_WORD = r"[A-Za-zµμ]+(?:\^-?[0-9]|[²³])?"
+# As in "12 mm", "2 to 5 mm" or "20 × 3 mm". Before a noun, "in" is no unit.
+_QUANTITY = re.compile(
+    rf"(?<![\w./])(?P<numbers>{_NUMBER.pattern}(?:(?: (?:to|and|or|by|x|×|±) -?|–){_NUMBER.pattern})*) "
+    rf"(?!in (?!and |or |at |to |more|less)\w)(?P<unit>{_WORD}(?:[/·*]{_WORD})*)(?![\w/])"
+)
+
+
+@dataclass(frozen=True)
+class Display:
+    """`system` is "inch" or "metric", or None to leave every unit as it is.
+
+    Every method takes values with their own unit. All conversions are factors, so they hold for differences too.
+    """
+
+    system: str | None = None
+
+    @staticmethod
+    def named(units: str | None) -> "Display":
+        """From `--units` or `units=`."""
+        if units is not None and str(units).strip().lower() not in _SYSTEMS:
+            raise InputError(f"--units must be inch (also us, imperial) or metric, not {units!r:.40}.")
+        return Display(None if units is None else _SYSTEMS[units.strip().lower()])
+
+    def unit(self, unit: str) -> str:
+        return self._counterpart(unit)[0]
+
+    def units(self, units: Mapping[str, str]) -> dict[str, str]:
+        return {name: self.unit(unit) for name, unit in units.items()}
+
+    def column(self, column: Column, unit: str) -> Column:
+        factor = self._counterpart(unit)[1]
+        return _as_typed(column * factor) if factor != 1 and is_numeric(column) else column
+
+    def columns(self, columns: Mapping[str, Column], units: Mapping[str, str]) -> Columns:
+        return {name: self.column(column, units.get(name, "")) for name, column in columns.items()}
+
+    def value(self, value: Any, unit: str) -> Any:
+        """Text, flags and None pass through. A list stays a list."""
+        if self.unit(unit) == unit or not is_numeric(np.asarray(value)):
+            return value
+        converted = self.column(np.asarray(value, float), unit)
+        return converted if isinstance(value, np.ndarray) else converted.tolist()
+
+    def values(self, values: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Any]:
+        return {name: self.value(value, units.get(name, "")) for name, value in values.items()}
+
+    def cell(self, value: Any, unit: str, digits: int = 5) -> str:
+        """For a table, without the unit. A fraction of an inch is exact, as in 1.078125."""
+        value = self.value(value, unit)
+        return f"{value:.{_TYPED_DIGITS}g}" if self._is_fraction(value, unit) else format_value(value, digits=digits)
+
+    def text(self, value: Any, unit: str, digits: int = 5) -> str:
+        """For a sentence, with the unit, as in 1 5/16 in."""
+        value = self.value(value, unit)
+        if not self._is_fraction(value, unit):
+            return format_value(value, self.unit(unit), digits)
+        whole, part = divmod(Fraction(abs(value)), 1)
+        return f"{'-' * (value < 0)}{f'{whole} ' if whole else ''}{part} in"
+
+    def prose(self, text: str, exact: Iterable[Any] = ()) -> str:
+        """Converts the quantities in a finished sentence. `exact` holds numbers that were rounded for it."""
+        unrounded = {format_value(abs(number)): abs(number) for number in exact if isinstance(number, float)}
+
+        def read(numeral: str) -> float:
+            return unrounded.get(numeral, float(numeral.replace(",", "")))
+
+        def convert(found: re.Match[str]) -> str:
+            numbers, unit = found["numbers"], found["unit"]
+            if self.unit(unit) == unit and not (self.system and unit == "in"):
+                return found[0]
+            if _NUMBER.fullmatch(numbers):
+                return self.text(read(numbers), unit)
+            return f"{_NUMBER.sub(lambda one: self.cell(read(one[0]), unit), numbers)} {self.unit(unit)}"
+
+        return _QUANTITY.sub(convert, text) if self.system else text
+
+    def _counterpart(self, unit: str) -> tuple[str, float]:
+        return counterpart(unit, self.system) if self.system and unit else (unit, 1.0)
+
+    def _is_fraction(self, value: Any, unit: str) -> bool:
+        in_inches = self.system == "inch" and self.unit(unit) == "in" and isinstance(value, float)
+        return in_inches and (value * _FINEST_FRACTION).is_integer() and not value.is_integer()
+
+
+AS_STORED = Display()
+
+
+def _as_typed(values: Array) -> Array:
+    """0.3125 for 0.31250000000000006: the short number, where only round-off lies between the two."""
+    with np.errstate(all="ignore"):
+        places = _TYPED_DIGITS - 1 - np.floor(np.log10(np.abs(values)))
+        scale = 10.0 ** np.abs(places)
+        short = np.where(places >= 0, np.round(values * scale) / scale, np.round(values / scale) * scale)
+        return np.where(np.abs(short - values) <= _ROUND_OFF * np.abs(values), short, values)
