@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from designopt.models._linear_path import forced_gain, path, path_coefficients
-from designopt.models._orbit_linear import closed_form
+from designopt.models._orbit.linear import closed_form
 
 _ANGLES = np.linspace(0.0, 2 * np.pi, 1441)
 _MAX_PASSES = 300

@@ -18,7 +18,7 @@ import numpy as np
 
 from designopt._errors import InputError
 from designopt.models._common import Real, floats
-from designopt.models._orbit_scaling import FASTEST_RATE, scale
+from designopt.models._orbit.scaling import FASTEST_RATE, scale
 from designopt.typing import Array, Mask
 
 __all__ = [
@@ -86,7 +86,7 @@ def operating_orbit(
     >>> print(f"{orbit.impact_speed:.3f} m/s, {orbit.strike_clearance * 1000:.2f} mm")
     9.255 m/s, 2.06 mm
     """
-    from designopt.models._orbit_search import find_orbits
+    from designopt.models._orbit.search import find_orbits
 
     scaled = scale(ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution, preload, decay_rate)
     phase, speed, clearance, stroke, deflection, lift, multiplier, shortfall = scaled.spread(
@@ -147,7 +147,7 @@ def orbit_path(
     >>> print(len(path.angle), f"{path.ram[0]:.3f} {path.ram[-1]:.3f}")
     121 -0.018 -0.018
     """
-    from designopt.models._orbit_path import trace_path
+    from designopt.models._orbit.path import trace_path
 
     design = ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution
     if not (isinstance(points, numbers.Integral) and points >= 1):
@@ -189,7 +189,7 @@ def resonance_speed(
     >>> print(f"{resonance_speed(0.02, 125.6, 0.018, 0.2):.3f}")
     6.576
     """
-    from designopt.models._orbit_linear import closed_form
+    from designopt.models._orbit.linear import closed_form
 
     scaled = scale(1.0, crank_radius, crank_speed, floats(crank_speed) ** 2, gap, restitution, 0.0, decay_rate)
     ratio, decay, _, relative_gap, rebound = scaled.solvable_designs
@@ -248,7 +248,8 @@ def starting_margin(
     >>> print(f"{starting_margin(*design, orbit.impact_speed, orbit.strike_phase, orbit.strike_clearance):.2f}")
     0.97
     """
-    from designopt.models._orbit_start import CAPTURE, starting_margins
+    from designopt.models._orbit.capture import CAPTURE
+    from designopt.models._orbit.start import starting_margins
 
     scaled = scale(ram_mass, crank_radius, crank_speed, spring_rate, gap, restitution, preload, decay_rate)
     radius = floats(crank_radius)

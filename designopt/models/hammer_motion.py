@@ -14,12 +14,11 @@ import numpy as np
 
 from designopt import _limits
 from designopt._errors import InputError
-from designopt.models import _motion_events as events
-from designopt.models import _motion_laws as laws
 from designopt.models._arguments import require
-from designopt.models._motion_report import Scales, report, stored_energy
-from designopt.models._motion_results import EnergyBalance, History, Motion, Peaks, SettledState, Strikes
-from designopt.models._motion_series import LONGEST_STEP, MAX_DEGREE
+from designopt.models._motion import events, laws
+from designopt.models._motion.report import Scales, report, stored_energy
+from designopt.models._motion.results import EnergyBalance, History, Motion, Peaks, SettledState, Strikes
+from designopt.models._motion.series import LONGEST_STEP, MAX_DEGREE
 from designopt.typing import Array
 
 __all__ = ["EnergyBalance", "History", "Motion", "Peaks", "SettledState", "Strikes", "simulate_motion"]

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from designopt._errors import InputError
 from designopt.models._common import Real, floats
 from designopt.models._linear_path import path_coefficients
-from designopt.models._orbit_clearance import clearances
-from designopt.models._orbit_linear import closed_form
-from designopt.models._orbit_scaling import scale
+from designopt.models._orbit.clearance import clearances
+from designopt.models._orbit.linear import closed_form
+from designopt.models._orbit.scaling import scale
 from designopt.models._preload_approximations import approximate_speed
 from designopt.models.hammer import impact_energy
 from designopt.typing import Array, Mask

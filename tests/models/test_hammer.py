@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from designopt.models._orbit_search import find_orbits
+from designopt.models._orbit.search import find_orbits
 from designopt.models.hammer import impact_energy, operating_orbit, resonance_speed, self_starting
 from docs.validation.hammer_cases import KP, KP_CM, hammer_a, rig_b
 from tests.support.hammer_designs import CROSSHEAD_SPEED, RADIUS, hammer, random_hammer

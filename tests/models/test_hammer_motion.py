@@ -262,6 +262,6 @@ def test_refusals(change, message):
 
 @pytest.mark.parametrize("limit", ["MAX_SIMULATION_STEPS", "MAX_STRIKES"])
 def test_a_run_that_exceeds_its_budget_is_refused_and_not_cut_short(monkeypatch, limit):
-    monkeypatch.setattr(f"designopt.models._motion_events.{limit}", 2000)
+    monkeypatch.setattr(f"designopt.models._motion.events.{limit}", 2000)
     with pytest.raises(InputError, match="got only to turn"):
         simulate_motion(**hammer(3, 0.1, 1 - 1e-12, preload=100))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt.models import _motion_events as events
-from designopt.models._motion_laws import STATES, Machine
-from designopt.models._motion_results import EnergyBalance, History, Motion, Peaks, SettledState, Strikes
-from designopt.models._motion_settling import find_cycle, in_last_cycle
+from designopt.models._motion import events
+from designopt.models._motion.laws import STATES, Machine
+from designopt.models._motion.results import EnergyBalance, History, Motion, Peaks, SettledState, Strikes
+from designopt.models._motion.settling import find_cycle, in_last_cycle
 from designopt.typing import Array
 
 

@@ -6,7 +6,11 @@ from designopt.typing import Array, Mask
 
 LONGEST_PERIOD = 32
 REPEATS = 1e-5
+"""How closely the last cycle must match the one before."""
 SETTLED = 1e-3
+"""A turn this near the last cycle is past the transient."""
+_LONGEST_TRANSIENT = 0.75
+"""The share of a run by which the motion must have settled, so that a slow drift is not taken for a cycle."""
 
 
 def find_cycle(turns: Array) -> tuple[int, int] | None:
@@ -24,7 +28,7 @@ def find_cycle(turns: Array) -> tuple[int, int] | None:
     cycle = turns[-period:][np.arange(-len(turns), 0) % period]
     apart = np.flatnonzero(np.abs(turns - cycle).max(axis=1) > SETTLED)
     transient = int(apart[-1]) + 1 if len(apart) else 0
-    return (period, transient) if transient <= 0.75 * len(turns) else None
+    return (period, transient) if transient <= _LONGEST_TRANSIENT * len(turns) else None
 
 
 def in_last_cycle(times: Array, end: float, period: int) -> Mask:

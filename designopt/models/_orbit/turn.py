@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from designopt.models._jit import helper, inlined
-from designopt.models._orbit_flow import (
+from designopt.models._orbit.flow import (
     Rig,
     advance,
     at_tool,
@@ -17,10 +17,12 @@ from designopt.models._orbit_flow import (
     safe_step,
     slope_of,
 )
-from designopt.models._orbit_linear import TURN
+from designopt.models._orbit.linear import TURN
 
 _SPARE_STEPS = 2000
 """Steps a turn may spend on events, which is enough for a rattle of some hundred crossings."""
+_STEPS_PER_FULL_STEP = 16
+"""Steps shorten near each zero and peak, so a turn is allowed this many times its number of full steps."""
 _OVERSHOOT = 1e-5
 """The share of a step by which a peak may be passed. Its height errs by the square of this."""
 
@@ -52,7 +54,7 @@ class Extremes(NamedTuple):
 
 @inlined
 def step_budget(rig: Rig) -> int:
-    return _SPARE_STEPS + int(16 * TURN / rig.step)
+    return _SPARE_STEPS + int(_STEPS_PER_FULL_STEP * TURN / rig.step)
 
 
 @helper

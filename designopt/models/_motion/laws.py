@@ -1,15 +1,14 @@
 """The hammer's laws between two events: which contacts hold, the motion that follows, and when it ends.
 
-Lengths are in crank radii, time in radians of the crank at full speed, and forces are per ram mass. Between events the
-equations are linear, so a recurrence gives the power series of the motion. Unlike a closed form, that also serves a
-crank that gathers speed, resonance and critical damping.
+Between events the equations are linear, so a recurrence gives the power series of the motion. Unlike a closed form,
+that also serves a crank that gathers speed, resonance and critical damping.
 """
 
 import math
 from typing import NamedTuple
 
 from designopt.models._jit import helper
-from designopt.models._motion_series import first_negative
+from designopt.models._motion.series import first_negative
 from designopt.typing import Array
 
 # Rows of the series. Column 0 of the first STATES rows is the state. The ram's height counts from the tool. The
@@ -17,7 +16,10 @@ from designopt.typing import Array
 HEIGHT, SPEED, LIFT, LIFT_SPEED, DEFLECTION, DEFLECTION_SPEED = range(6)
 STATES = 6
 SINE, COSINE, CROSSHEAD_SPEED, DAMPER_SPEED, SPRING_FORCE, HOUSING_FORCE = range(6, 12)
-ROWS = 13
+ROWS = 13  # The last is scratch space for `series`.
+
+_SLACK = 1e-11  # A share of the forces at work: well above their rounding, far below any that matters.
+_RAMP_RATE = 5.0  # The series of a crank that gathers speed converge more slowly, so its steps are shortened.
 
 
 class Machine(NamedTuple):
@@ -44,7 +46,7 @@ class Contacts(NamedTuple):
 def force_slack(machine: Machine, deflection: float, crank_acceleration: float) -> float:
     """A contact ends when its force is this far past the limit, and holds within half of it: rounding cannot dither."""
     spring = machine.preload_force + machine.stiffness * (1.0 + abs(deflection))
-    return 1e-11 * (1.0 + spring + machine.damping + abs(crank_acceleration))
+    return _SLACK * (1.0 + spring + machine.damping + abs(crank_acceleration))
 
 
 @helper
@@ -86,7 +88,7 @@ def _parting(machine: Machine, force: float, touches: bool, seated: bool) -> flo
 @helper
 def fastest_rate(machine: Machine, contacts: Contacts, crank_acceleration: float) -> float:
     """A bound on the angular frequencies and decay rates of the motion."""
-    crank = 1.0 + 5.0 * math.sqrt(abs(crank_acceleration))
+    crank = 1.0 + _RAMP_RATE * math.sqrt(abs(crank_acceleration))
     if contacts.side == 0.0:
         return crank
     mobility = (0.0 if contacts.on_tool else 1.0) + (machine.mass_ratio if contacts.lifted else 0.0)

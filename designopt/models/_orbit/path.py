@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from designopt.models._jit import kernel
-from designopt.models._orbit_flow import (
+from designopt.models._orbit.flow import (
     advance,
     at_tool,
     cross,
@@ -16,8 +16,8 @@ from designopt.models._orbit_flow import (
     respond,
     safe_step,
 )
-from designopt.models._orbit_linear import TURN
-from designopt.models._orbit_turn import step_budget
+from designopt.models._orbit.linear import TURN
+from designopt.models._orbit.turn import step_budget
 from designopt.typing import Array
 
 

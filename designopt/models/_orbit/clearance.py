@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from designopt.models._jit import kernel
-from designopt.models._orbit_flow import make_rig
-from designopt.models._orbit_turn import measure
+from designopt.models._orbit.flow import make_rig
+from designopt.models._orbit.turn import measure
 from designopt.typing import Array
 
 

@@ -9,7 +9,10 @@ MAX_DEGREE = 20
 LONGEST_STEP = 1.5
 """In radians of the fastest motion. The terms beyond MAX_DEGREE are then below rounding."""
 
-_MAX_ADVANCES = 100
+_NEGLIGIBLE_TERM = 1e-17  # Below the rounding of a sum of order one.
+_MAX_ADVANCES = 100  # A grazing touch is approached slowly. The caller goes on from where the walk has stopped.
+_ROOT_PRECISION = 1e-14  # Relative: a few dozen roundings.
+_HAIR = 1e-9  # A share of the slope's range. The peak's height errs by its square.
 _SCRATCH = -1
 
 
@@ -17,7 +20,7 @@ _SCRATCH = -1
 def degree_for(radians: float) -> int:
     """The degree at which the series of a motion is exact to rounding over `radians`."""
     degree, term = 6, radians**4 / 120
-    while term > 1e-17 and degree < MAX_DEGREE:
+    while term > _NEGLIGIBLE_TERM and degree < MAX_DEGREE:
         degree += 1
         term *= radians / degree
     return degree
@@ -83,7 +86,7 @@ def peak(series: Array, row: int, degree: int, sign: float, span: float, record:
         for power in range(degree):
             series[_SCRATCH, power] = direction * (power + 1) * series[row, power + 1]
         # Stop a hair past each turning point, so that the search for the next does not start on a root.
-        series[_SCRATCH, 0] += 1e-9 * (fastest - slowest)
+        series[_SCRATCH, 0] += _HAIR * (fastest - slowest)
         time, turns = _advance_to_root(series, degree - 1, time, span)
         if time >= span:
             break
@@ -119,6 +122,6 @@ def _advance_to_root(series: Array, degree: int, time: float, span: float) -> tu
         time += advance
         if time >= span:
             return span, False
-        if slope < 0.0 and advance <= 1e-14 * time:
+        if slope < 0.0 and advance <= _ROOT_PRECISION * time:
             return time, True
     return time, False

@@ -1,10 +1,10 @@
-"""Follows the hammer from event to event, and keeps the books. Units are those of `_motion_laws`."""
+"""Follows the hammer from event to event, and keeps the books."""
 
 import math
 from typing import NamedTuple
 
 from designopt.models._jit import helper, kernel
-from designopt.models._motion_laws import (
+from designopt.models._motion.laws import (
     COSINE,
     CROSSHEAD_SPEED,
     DAMPER_SPEED,
@@ -26,7 +26,7 @@ from designopt.models._motion_laws import (
     force_slack,
     next_event,
 )
-from designopt.models._motion_series import LONGEST_STEP, degree_for, peak, product_integral, value
+from designopt.models._motion.series import LONGEST_STEP, degree_for, peak, product_integral, value
 from designopt.typing import Array
 
 MAX_SIMULATION_STEPS = 10_000_000
@@ -36,9 +36,15 @@ MAX_STRIKES = 2_000_000
 
 FAINTEST_STRIKE = 1e-3
 """A slower impact is not listed as a strike: the count of ever smaller bounces would be that of the cut-off."""
+# Bounces and rattles have no last event, so they are cut off. The ledger shows the energy that this takes.
 SLOWEST_BOUNCE = 1e-7
-SMALLEST_RATTLE = 1e-7
-FASTEST_RATTLE_CUT = 1e-2
+SMALLEST_RATTLE = 1e-7  # Its amplitude.
+FASTEST_RATTLE_CUT = 1e-2  # Under a huge preload even a tiny rattle is fast, and holds energy that matters.
+
+_SPAN_GROWTH = 8.0  # A step is at most this many times the longer of the last two.
+_TINY_STEP = 1e-9  # In radians of the fastest motion: well above rounding, and too short to hide an event.
+_MOST_STALLS = 8  # Steps of no length in a row; more than all the contacts need to change at once.
+_TINY_LENGTH = 1e-6  # A smaller height or deflection would lose most of its digits as a difference.
 
 # Columns of a stage: a run-up, a turn at full speed, or a run-down.
 START_TIME, DURATION, START_ANGLE, START_SPEED, ACCELERATION = range(5)
@@ -79,14 +85,14 @@ def follow(series: Array, machine: Machine, stages: Array, books: Books, budget:
 
             # Among quick events a short series is enough, and cheaper.
             rate, left = fastest_rate(machine, contacts, acceleration), stages[stage, DURATION] - clock
-            span = min(left, LONGEST_STEP / rate, max(8.0 * max(last_span, earlier_span), 1e-9 / rate))
+            span = min(left, LONGEST_STEP / rate, max(_SPAN_GROWTH * max(last_span, earlier_span), _TINY_STEP / rate))
             degree = degree_for(rate * span)
             expand(series, degree, machine, contacts, speed, acceleration)
-            if stalls < 8:
+            if stalls < _MOST_STALLS:
                 span, event = next_event(series, degree, machine, contacts, slack, span)
             else:
                 # Contacts that all balance to rounding keep each other from moving on: a tiny step decides them.
-                span, event = min(left, 1e-9 / rate), -1
+                span, event = min(left, _TINY_STEP / rate), -1
             stalls = stalls + 1 if span == 0.0 else 0
             last_span, earlier_span = span, last_span
 
@@ -120,10 +126,10 @@ def _align(series: Array, machine: Machine, crosshead_speed: float) -> None:
     """Keep s = x - X - y against the drift of rounding, without disturbing a height or a deflection that is tiny."""
     neutral = machine.gap + series[LIFT, 0] + series[SINE, 0]
     neutral_speed = series[LIFT_SPEED, 0] + crosshead_speed
-    if abs(series[DEFLECTION, 0]) > 1e-6:
+    if abs(series[DEFLECTION, 0]) > _TINY_LENGTH:
         series[DEFLECTION, 0] = series[HEIGHT, 0] - neutral
         series[DEFLECTION_SPEED, 0] = series[SPEED, 0] - neutral_speed
-    elif series[HEIGHT, 0] > 1e-6:
+    elif series[HEIGHT, 0] > _TINY_LENGTH:
         series[HEIGHT, 0] = series[DEFLECTION, 0] + neutral
         series[SPEED, 0] = series[DEFLECTION_SPEED, 0] + neutral_speed
 

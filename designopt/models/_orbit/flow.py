@@ -1,6 +1,6 @@
 """The ram's exact motion on one side of the spring's neutral point, and steps that cannot jump over an event.
 
-Lengths are in crank radii and time is the crank angle τ. With the deflection s = x − sin τ on the side σ = sgn s:
+With the deflection s = x − sin τ on the side σ = sgn s:
 
     s'' + 2 δ s' + η² s = sin τ − 2 δ cos τ − σ η² a
 
@@ -15,6 +15,9 @@ from designopt.models._jit import helper, inlined
 
 _TERMS = 13
 _LONGEST_STEP = 0.7
+"""In radians. Over such a step, the first term that the crank's series leave out is about 1e-12."""
+_SHORT_SPAN = 0.03
+"""Over less than this share of a step, half of the terms are enough."""
 SHORTEST_STEP = 1e-9
 """No step is shorter, so that it gets past an event. The deepest touch that fits inside is below rounding error."""
 
@@ -96,7 +99,7 @@ def make_rig(ratio: float, decay: float, preload: float, gap: float, restitution
 def respond(rig: Rig, time: float) -> Response:
     if time == rig.step:
         return rig.full_step
-    if time < 0.03 * rig.step:
+    if time < _SHORT_SPAN * rig.step:
         return _respond(rig.stiffness, rig.damping, time, _TERMS // 2)
     return _respond(rig.stiffness, rig.damping, time, _TERMS)
 
