@@ -1,4 +1,4 @@
-"""The operating orbit against an independent integration, Gradewald's values and limits that are known exactly."""
+"""The operating orbit against an independent integration, limits that are known exactly, and our own values."""
 
 import dataclasses
 import math
@@ -53,11 +53,11 @@ def batch(count, seed):
         (rig_b() | {"preload": 0.0016}, "1.2408"),
     ],
 )
-def test_published_energy(design, expected):
+def test_our_energy(design, expected):
     assert energy(design) == pytest.approx(float(expected), abs=0.5 * 10.0 ** -len(expected.partition(".")[2]))
 
 
-def test_published_phase_speed_and_lift():
+def test_our_phase_speed_and_lift():
     orbit = operating_orbit(**hammer_a())
     assert 360 - math.degrees(orbit.strike_phase) == pytest.approx(136.20, abs=0.005)
     assert orbit.impact_speed == pytest.approx(9.2547, abs=1e-4)
@@ -66,7 +66,7 @@ def test_published_phase_speed_and_lift():
 
 
 @pytest.mark.parametrize(("decay_rate", "limit"), [(0, 1.4358), (3, 1.4534), (6, 1.4727)])
-def test_published_double_strike_limit(decay_rate, limit):
+def test_our_double_strike_limit(decay_rate, limit):
     orbit = operating_orbit(**hammer(limit + np.array([-1e-4, 1e-4])) | {"decay_rate": decay_rate})
     assert orbit.single_strike.tolist() == [True, False]
 
@@ -144,7 +144,7 @@ def test_clearance_and_shortfall_meet_at_a_grazing_touch(preload):
     assert_confirmed(hammer(clears - 1e-6, preload=preload))
 
 
-def test_published_single_strikes_on_lead():
+def test_our_single_strikes_on_lead():
     orbit = operating_orbit(**hammer(np.array([1.37, 1.45, 1.48, 1.55]), restitution=0.0))
     assert orbit.single_strike.tolist() == [False, True, True, False]
 

@@ -1,115 +1,70 @@
-"""Gradewald's values that concern the motion and the closed form: the printed one, and the recomputed one."""
+"""The hammer against what Gradewald (1964) prints. docs/validation.md lists his misprints, which are left out."""
 
 import math
 
-import numpy as np
 import pytest
 
+from designopt.models.hammer import impact_energy, operating_orbit
 from designopt.models.hammer_motion import simulate_motion
-from designopt.models.hammer_theory import approximate_impact_energy, closed_form_branches, double_strike_limit
-from docs.validation.hammer_cases import (
-    HOUSING_A,
-    KP,
-    KP_CM,
-    OSCILLOGRAMS,
-    first_lift,
-    from_the_strike,
-    hammer_a,
-    open_rig,
-    rig_b,
-)
+from designopt.models.hammer_theory import closed_form_branches, double_strike_limit
+from docs.validation.hammer_cases import KP_CM, OSCILLOGRAMS, from_the_strike, hammer_a, open_rig
 
+BY_HAND = 0.005
+"""He computed by hand, with intermediate values of three or four digits."""
+ON_THE_RIG = 0.02
+"""The ratios that we know him to have tried near the limit, 1.45, 1.48 and 1.55, lie at least this far apart."""
 MISPRINTED = {"3", "5", "6", "7", "17"}
 
 
+def phase_as_printed(strike_phase):
+    return 360 - math.degrees(strike_phase)
+
+
 @pytest.mark.parametrize(
-    ("design", "energy"),
+    ("design", "printed"),
     [
-        (hammer_a(), "186.14"),
-        (hammer_a() | {"decay_rate": 3}, "157.11"),
-        (hammer_a() | {"decay_rate": 6}, "133.78"),
-        (hammer_a(1.4, 0.4, 98.2), "102.51"),
-        (rig_b(), "1.0586"),
-        (rig_b() | {"preload": 0.0016}, "1.2408"),
+        (hammer_a(), 186.5),
+        (hammer_a() | {"decay_rate": 3}, 156.8),
+        (hammer_a() | {"decay_rate": 6}, 134.0),
+        (hammer_a(1.4, 0.4, 98.2), 102.5),
     ],
 )
-def test_simulated_energy(design, energy):
-    settled = simulate_motion(**design).settled
-    assert settled.strikes_per_turn == 1
-    assert f"{settled.impact_energy / KP_CM:.{len(energy.partition('.')[2])}f}" == energy
+def test_published_energy(design, printed):
+    of_the_orbit = impact_energy(design["ram_mass"], operating_orbit(**design).impact_speed, design["restitution"])
+    assert of_the_orbit / KP_CM == pytest.approx(printed, rel=BY_HAND)
+    assert simulate_motion(**design).settled.impact_energy / KP_CM == pytest.approx(printed, rel=BY_HAND)
 
 
-def test_phase_and_speed():
-    strikes = simulate_motion(**hammer_a()).strikes
-    assert 360 - math.degrees(strikes.crank_angle[-1]) == pytest.approx(136.20, abs=0.005)
-    assert strikes.speed[-1] == pytest.approx(9.2547, abs=5e-5)
+def test_published_phase_and_speed():
+    orbit = operating_orbit(**hammer_a())
+    assert phase_as_printed(orbit.strike_phase) == pytest.approx(136.2, abs=0.05)
+    assert orbit.impact_speed == pytest.approx(9.260, rel=BY_HAND)
 
 
-def test_resonance_gives_about_half():
-    settled = simulate_motion(**hammer_a(1.0)).settled
-    # Eq. 8 in the limit. It makes 93.99 kp·cm.
-    assert settled.impact_speed == pytest.approx(math.pi * 0.02 * 125.6 / 1.2, rel=1e-9)
-    assert settled.impact_energy / KP_CM == pytest.approx(93.97, rel=3e-4)
-
-
-def test_double_strike_limit():
-    limits = double_strike_limit(0.9, 0.2, np.array([0, 3, 6]) / 125.6)
-    assert limits == pytest.approx([1.4358, 1.4534, 1.4727], abs=5e-5)
-
-
-def test_lift_off():
+def test_published_lift_off():
     motion = from_the_strike()
-    assert math.degrees(motion.first_lift_off * 125.6) == pytest.approx(246.6, abs=0.05)
-    assert motion.strikes.speed[0] == pytest.approx(9.107, abs=5e-4)
-    at_strike, top = first_lift(motion)
-    assert at_strike == pytest.approx(1.16e-3, abs=5e-6)
-    # The housing's path as printed in §2.5 peaks 18° after the strike, at 1.26 mm.
-    assert top == pytest.approx(1.26e-3, rel=0.05)
+    assert math.degrees(motion.first_lift_off * 125.6) == pytest.approx(247.5, rel=BY_HAND)
+    assert motion.strikes.speed[0] == pytest.approx(9.135, rel=BY_HAND)
 
 
-def test_settled_with_lift_off():
-    settled = simulate_motion(**hammer_a(), **HOUSING_A).settled
-    assert settled.impact_speed == pytest.approx(8.874, abs=5e-4)
-    assert settled.peaks.housing_lift == pytest.approx(1.12e-3, abs=5e-6)
-
-
-def test_the_lighter_hammer_just_lifts():
-    design = hammer_a(1.4, 0.4, 98.2)
-    assert simulate_motion(**design).settled.peaks.lift_force / KP == pytest.approx(30.12, abs=0.005)
-    assert 0 < simulate_motion(**design, **HOUSING_A).settled.peaks.housing_lift < 1e-5
-
-
-def test_two_strikes_past_the_limit():
-    motion = simulate_motion(**hammer_a(1.5))
-    assert motion.settled.strikes_per_turn == 2
-    assert sorted(motion.strikes.speed[-2:] / (0.02 * 125.6)) == pytest.approx([0.600, 2.998], abs=5e-4)
-
-
-@pytest.mark.parametrize(("ratio", "strikes"), [(1.37, 2), (1.45, 1), (1.48, 1), (1.55, 2)])
-def test_strikes_on_lead(ratio, strikes):
-    assert simulate_motion(**open_rig(ratio, 0)).settled.strikes_per_turn == strikes
-
-
-def test_stability_on_lead():
+def test_published_closed_form_on_lead():
     upper, _ = closed_form_branches(**open_rig(1.2, 0))
-    assert 360 - math.degrees(upper.strike_phase) == pytest.approx(120.67, abs=0.005)
-    assert upper.eigenvalues == pytest.approx([-0.0136, 0], abs=5e-5)
+    assert phase_as_printed(upper.strike_phase) == pytest.approx(120.67, abs=0.005)
+    assert upper.eigenvalues[0] == pytest.approx(-0.013, abs=0.001)  # One in the last printed digit.
 
 
-def test_stability_on_aluminium():
+def test_published_closed_form_on_aluminium():
     upper, _ = closed_form_branches(**open_rig(1.2, 0.42))
-    assert upper.eigenvalues == pytest.approx([-0.110 + 0.405j, -0.110 - 0.405j], abs=6e-4)
-    assert upper.eigenvalues.prod() == pytest.approx(0.42**2)
+    assert phase_as_printed(upper.strike_phase) == pytest.approx(104.3, abs=0.05)
+    assert upper.impact_speed == pytest.approx(1.5768, rel=BY_HAND)
 
 
-def test_approximations():
-    first, second, third = (approximate_impact_energy(**rig_b(), preload=0.0016, method=n) / KP_CM for n in (1, 2, 3))
-    assert (first, second) == pytest.approx((0.694, 1.174), abs=5e-4)
-    assert third == pytest.approx(0.843, rel=0.03)
-    assert abs(second - 1.2408) < min(abs(first - 1.2408), abs(third - 1.2408))
+@pytest.mark.parametrize(("restitution", "measured"), [(0, 1.48), (0.42, 1.41)])
+def test_measured_double_strike_limit(restitution, measured):
+    assert double_strike_limit(0.9, restitution) == pytest.approx(measured, rel=ON_THE_RIG)
 
 
 @pytest.mark.parametrize("name", OSCILLOGRAMS)
-def test_oscillogram(name):
+def test_published_oscillograms_agree_unless_misprinted(name):
     case = OSCILLOGRAMS[name]
     assert (case.computed() == pytest.approx(case.printed, abs=0.05)) == (name not in MISPRINTED)
