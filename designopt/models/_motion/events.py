@@ -30,7 +30,7 @@ from designopt.models._motion.series import LONGEST_STEP, degree_for, peak, prod
 from designopt.typing import Array
 
 MAX_SIMULATION_STEPS = 10_000_000
-"""Ends a run that would not end by itself within seconds. An ordinary turn takes some tens of steps."""
+"""Ends a run that would not end by itself within seconds. An ordinary turn takes about ten steps."""
 MAX_STRIKES = 2_000_000
 """The room that is set aside for the list of strikes: 32 MB."""
 

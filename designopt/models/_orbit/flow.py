@@ -15,7 +15,7 @@ from designopt.models._jit import helper, inlined
 
 _TERMS = 13
 _LONGEST_STEP = 0.7
-"""In radians. Over such a step, the first term that the crank's series leave out is about 1e-12."""
+"""In radians. Over such a step, the first term that the crank's series leave out is below 1e-13."""
 _SHORT_SPAN = 0.03
 """Over less than this share of a step, half of the terms are enough."""
 SHORTEST_STEP = 1e-9
