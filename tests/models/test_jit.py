@@ -1,6 +1,7 @@
 """A kernel's cache follows all of its source, heals itself, and is never needed."""
 
 import importlib
+import re
 import struct
 import sys
 
@@ -120,3 +121,15 @@ def test_a_kernel_without_a_source_file_still_runs():
     reciprocal = _jit.kernel(scope["reciprocal"])
     assert numba.extending.is_jitted(reciprocal)
     assert reciprocal(0.0) == float("inf")
+
+
+def test_a_kernel_shares_no_helper_with_other_compiled_code():
+    """A shared one is taken from whichever code came first, so its rounding would depend on the cache."""
+    scope = {"__name__": "nowhere", "helper": _jit.helper}
+    # So long a helper is not inlined.
+    exec("@helper\ndef long_helper(x):\n" + "    x = 1 / (x + 3)\n" * 300 + "    return x", scope)
+    exec("def twice(x): return long_helper(long_helper(x))", scope)
+    twice = _jit.kernel(scope["twice"])
+    assert twice(1.0) == pytest.approx((13**0.5 - 3) / 2)
+    (code,) = twice.inspect_llvm().values()
+    assert re.findall(r"^define (\w+) .*long_helper", code, re.MULTILINE) == ["internal"]
