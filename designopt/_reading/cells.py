@@ -1,5 +1,7 @@
 """What the readers of CSV, xlsx and parquet files hand to a table."""
 
+import enum
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -27,9 +29,31 @@ Cells: TypeAlias = list[Cell] | Column
 """One column: its cells, or a numeric array."""
 
 
+class Reach(enum.Enum):
+    """How far a remark's word on units goes."""
+
+    TABLE = "a title or a footnote, whose plain statement is followed"
+    ROWS = "one that may concern some rows only, so that no header overrules it"
+    ASIDE = "one that may concern something else, and counts only against a column without a unit"
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Free text in a table's file. `row` is the row that follows it, and `column` the only one that it concerns."""
+
+    place: str
+    text: str
+    reach: Reach = Reach.TABLE
+    row: int | None = None
+    column: int | None = None
+
+
 @dataclass(frozen=True)
 class Grid:
-    """`units` are those given apart from the headers, by column. `damaged` says why a row cannot be trusted."""
+    """`units` are those given apart from the headers, by column. `damaged` says why a row cannot be trusted.
+
+    `later_units` has, by column, each row at which a further header changes the unit, and that unit.
+    """
 
     headers: list[str]
     columns: list[Cells]
@@ -38,10 +62,22 @@ class Grid:
     units: dict[int, str] = field(default_factory=dict)
     damaged: dict[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
+    later_units: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+
+    def unit_at(self, column: int, row: int | None) -> str | None:
+        """The unit that a further header has given to a row."""
+        changes = self.later_units.get(column, [])
+        return next((unit for first, unit in reversed(changes) if row is not None and first <= row), None)
 
 
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else cell.text
+
+
+def joined(cells: Sequence[Cell]) -> str:
+    """A row as one text."""
+    return ", ".join(filter(None, (text_of(cell).strip() for cell in cells))).replace(":, ", ": ")
 
 
 def is_missing(cell: Cell) -> bool:

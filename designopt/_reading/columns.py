@@ -12,7 +12,7 @@ import numpy as np
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Stored, is_missing, text_of
-from designopt._reading.marks import cell_numeral
+from designopt._reading.marks import TOLERANCE_SIGN, cell_numeral
 from designopt._reading.quantities import MAX_EXACT_INTEGER
 from designopt._reading.units import Conversion, conversion
 from designopt._reading.words import shown
@@ -43,6 +43,7 @@ class Numbers:
     values: Array
     problems: dict[int, str] = field(default_factory=dict)
     bare: bool = True
+    had_tolerances: bool = False
 
 
 def read_numbers(cells: Cells, unit: str | None, target: str, decide: Decide) -> Numbers:
@@ -170,5 +171,6 @@ def _read_each(cells: list[Cell], unit: str | None, target: str, decide: Decide)
             values[cell] = math.nan
             problems[cell] = f"{shown(text_of(cell))} has no unit, while other cells are in {foreign}. Add its unit."
         bare.clear()
+    toleranced = any(TOLERANCE_SIGN.search(text_of(cell), 1) for cell in values if cell not in problems)
     by_row = {row: problems[cell] for row, cell in enumerate(cells) if cell in problems} if problems else {}
-    return Numbers(np.array([values[cell] for cell in cells], float), by_row, bool(bare))
+    return Numbers(np.array([values[cell] for cell in cells], float), by_row, bool(bare), toleranced)

@@ -29,6 +29,7 @@ class _Guess(NamedTuple):
     delimiter: str
     header_line: int
     width: int
+    above: list[Row]
 
 
 def read_delimited(text: str, source: str, names: Names) -> Grid:
@@ -49,11 +50,11 @@ def read_delimited(text: str, source: str, names: Names) -> Grid:
     if best.delimiter != " " and text.count(best.delimiter) > MAX_TABLE_CELLS:
         check_size(source, text.count(best.delimiter) // MAX_TABLE_COLUMNS + 1, MAX_TABLE_COLUMNS)
     try:
-        return to_grid(_rows(text, source, best), source, best.delimiter)
+        return to_grid(_rows(text, source, best), best.above, source, names, best.delimiter)
     except _BadQuotes:
         # Columns that were aligned by hand have spaces after the closing quote.
         text = re.sub(f'" +(?=[{best.delimiter}\n]|$)', '"', text)
-    return to_grid(_rows(text, source, best), source, best.delimiter)
+    return to_grid(_rows(text, source, best), best.above, source, names, best.delimiter)
 
 
 def _check_line_lengths(text: str, source: str) -> None:
@@ -90,7 +91,7 @@ def _try(sample: str, delimiter: str, names: Names) -> _Guess | None:
         return None
     worded = not all(map(is_number, header))
     merit = (matches, matches == filled(header), worded, len(header) > 1 and fitting > 0, round(2 * fitting))
-    return _Guess(merit, delimiter, lines[at], len(header))
+    return _Guess(merit, delimiter, lines[at], len(header), list(zip(lines[:at], rows, strict=False)))
 
 
 def _rows(text: str, source: str, guess: _Guess) -> Iterator[Row]:

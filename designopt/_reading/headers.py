@@ -13,6 +13,7 @@ NO_UNIT = ("", "-", "–", "—", "1", "/")
 _MAX_HEADER_LENGTH = 200
 _BRACKETS = (re.compile(r"(.*)\[([^\[\]]*)\]()"), re.compile(r"(.*?)\(((?:[^()]|\([^()]*\))*)\)()"))
 _INNER_BRACKETS = re.compile(r"(.*?)\[([^\[\]]*)\](.+)")
+_INDEX = re.compile(r"\[ ?[0-9]+ ?\]")
 _BEFORE_UNIT = re.compile(r" in |, | ?/ ?|[ _]")
 _NUMBER = re.compile(r"\s*[-+−]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?\s*")
 
@@ -26,27 +27,45 @@ class Names:
     def split(self, header: str) -> tuple[str, str | None]:
         """As `split_header`. After an expected name the unit needs no brackets: gap in mm, gap / mm, gap_mm."""
         name, unit = split_header(header)
-        if unit is None and self._keys and len(name) <= _MAX_HEADER_LENGTH and folded(name) not in self._keys:
+        if unit is None and self._keys and len(name) <= _MAX_HEADER_LENGTH and not self._knows(name):
             for gap in _BEFORE_UNIT.finditer(name):
                 before, after = name[: gap.start()], name[gap.end() :].replace("_per_", "/")
                 # In length_min, "min" is no minute.
-                if folded(before) in self._keys and after.lower() != "min" and is_common_unit(after):
+                if self._knows(before) and after.lower() != "min" and is_common_unit(after):
                     return before, after
         return name, unit
 
     def among(self, row: Sequence[Cell]) -> int:
         """How many different cells of a row are expected names."""
         names = {self.split(cell)[0] for cell in row if isinstance(cell, str)} if self._keys else set()
-        return sum(folded(name) in self._keys for name in names)
+        return sum(map(self._knows, names))
+
+    def split_all(self, headers: Sequence[str]) -> list[tuple[str, str | None]]:
+        """With no `n[0]` beside it, the [1] in `n [1]` is the unit of a pure number."""
+        split = [self.split(header) for header in headers]
+        known = self._keys | {folded(name) for name, _ in split}
+        for at, (name, unit) in enumerate(split):
+            stem = name.removesuffix("[1]").strip()
+            if stem and stem != name and unit is None and f"{folded(stem)}[0]" not in known:
+                split[at] = stem, None
+        return split
+
+    def _knows(self, name: str) -> bool:
+        """An entry of an array is known by the array's name too."""
+        return folded(name) in self._keys or (name.endswith("]") and folded(_INDEX.sub("", name)) in self._keys)
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """The name and the unit in `gap [mm]` or `gap (mm)`."""
+    """The name and the unit in `gap [mm]` or `gap (mm)`. In `gap[0]`, the index is part of the name."""
     header = " ".join(header.translate(INVISIBLE).split())
     if len(header) <= _MAX_HEADER_LENGTH:
         for pattern in (*_BRACKETS, _INNER_BRACKETS):
             match = pattern.fullmatch(header)
-            if match and (name := f"{match[1].strip()} {match[3].strip()}".strip()):
+            if (
+                match
+                and not _INDEX.fullmatch(f"[{match[2]}]" if pattern is not _BRACKETS[1] else "")
+                and (name := f"{match[1].strip()} {match[3].strip()}".strip())
+            ):
                 unit = match[2].strip().removeprefix("in ").replace("Mm", "mm")  # As in "Free Length [Mm]".
                 return name, None if unit in NO_UNIT else unit
     return header, None

@@ -3,37 +3,52 @@
 import array
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from designopt._errors import InputError
-from designopt._reading.cells import Cell, Cells, Grid, check_size, text_of
-from designopt._reading.headers import SEARCHED_ROWS, filled, is_number, units_in
-from designopt._reading.words import shown
+from designopt._reading.body import Body, is_measure
+from designopt._reading.cells import Cell, Cells, Grid, Reach, Remark, check_size, joined, text_of
+from designopt._reading.headers import SEARCHED_ROWS, Names, filled, is_number
+from designopt._reading.words import listed_lines, shown
 
 Row: TypeAlias = tuple[int, Sequence[Cell]]
 """A line number and that line's cells."""
 
 _CHUNK = 200
+_DIGITS = frozenset("0123456789")
+_NUMBER_STARTS = _DIGITS | {"-"}
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis")
 
 
-def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
-    """`rows` start at the header and none is empty. A sheet has no `delimiter`, and its cells cannot slip."""
+def to_grid(
+    rows: Iterator[Row],
+    above: Sequence[Row],
+    source: str,
+    names: Names,
+    delimiter: str | None,
+    remarks: Sequence[Remark] = (),
+) -> Grid:
+    """`rows` start at the header and none is empty. A sheet has no `delimiter`, and its cells cannot slip.
+
+    `remarks` are those that the file holds outside its rows.
+    """
     header_line, header = next(rows, (0, ()))
     if not header:
         raise no_table(source)
     check_size(source, 1, len(header))
     if all(is_number(cell) for cell in header if text_of(cell).strip()):
         raise InputError(f"{source}, line {header_line}: there is no header. Add a first row that names the columns.")
+    _refuse_table_above(above, (header_line, header), source, names)
+    remarks = [*(Remark(f"line {line}", joined(cells)) for line, cells in above), *remarks]
     first = list(itertools.islice(rows, SEARCHED_ROWS))
-    units = units_in(first[0][1], [cells for _, cells in first[1:]]) if first else {}
-    if units:
-        del first[0]
+    body = Body(header, [cells for _, cells in first], source, names)
+    left, right = body.key_columns
     width = len(header)
     # Some programs end every line but the header with a delimiter.
-    padded = len({len(cells) for _, cells in first}) == 1
+    padded = len({len(cells) for _, cells in first if any(map(is_number, cells))}) <= 1
     # Tuples of text drop out of garbage collection, which would otherwise walk the growing columns again and again.
     parts: list[list[tuple[Cell, ...]]] = [[] for _ in header]
     lines = array.array("q")
@@ -42,9 +57,14 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
     while chunk := list(itertools.islice(rows, _CHUNK)):
         kept = []
         for line, cells in chunk:
-            if cells == header or (cells[0][:1] == "#" and _is_comment(cells, width)):
+            is_plain = len(cells) == width and cells[left][-1:] in _DIGITS and cells[right][-1:] in _DIGITS
+            if not (is_plain and lines and cells[left][:1] in _NUMBER_STARTS) and not body.keeps(
+                line, cells, len(lines)
+            ):
                 continue
-            if len(cells) > width and delimiter is not None:
+            if len(cells) > width and delimiter is None:
+                remarks.append(Remark(f"line {line}", joined(cells[width:]), Reach.ASIDE))
+            elif len(cells) > width and delimiter is not None:
                 if filled(cells[width:]) or (delimiter == "," and not padded):
                     raise InputError(_too_many_cells(f"{source}, line {line}", cells, width, delimiter))
             elif len(cells) < width:
@@ -55,8 +75,11 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
         check_size(source, len(lines), width)
         for column, part in zip(parts, zip(*kept, strict=False), strict=False):
             column.append(part)
+    remarks += body.remarks(len(lines))
     columns = [list(itertools.chain.from_iterable(parts.pop(0))) for _ in header]
-    notes = []
+    notes = [f"{source}: left out as text, and no row of the table: {listed_lines(body.left_out)}."] * bool(
+        body.left_out
+    )
     if len(lines) > 1 and _is_total([column[-1] for column in columns]):
         notes.append(f"{source}: line {lines.pop()} is a row of totals, and is left out.")
         short.pop(len(lines), None)
@@ -64,15 +87,18 @@ def to_grid(rows: Iterator[Row], source: str, delimiter: str | None) -> Grid:
             values.pop()
     headers = [text_of(cell) for cell in header]
     used = [at for at in range(width) if headers[at].strip() or filled(columns[at])]
+    place = {at: new for new, at in enumerate(used)}
     kept_columns: list[Cells] = [columns[at] for at in used]
     return Grid(
         [headers[at] for at in used],
         kept_columns,
         np.array(lines, np.intp),
         delimiter or "",
-        {new: units[old] for new, old in enumerate(used) if old in units},
+        {place[at]: unit for at, unit in body.units.items() if at in place},
         {} if delimiter is None else _slipped(short, columns[used[-1]], used[-1] + 1),
         tuple(notes),
+        tuple(r if r.column is None else replace(r, column=place.get(r.column, -1)) for r in remarks),
+        {place[at]: changes for at, changes in body.later_units.items() if at in place},
     )
 
 
@@ -84,10 +110,16 @@ def _is_total(cells: Sequence[Cell]) -> bool:
     return any(text_of(cell).strip(" :").lower() in _TOTALS for cell in cells[:2])
 
 
-def _is_comment(cells: Sequence[Cell], width: int) -> bool:
-    """A part may be called "# 12", and its row is then as long as the others and holds numbers."""
-    data = len(cells) == width and any(text_of(cell).strip()[:1].isdigit() for cell in cells)
-    return cells[0][1:2] in ("", " ", "#") and not data
+def _refuse_table_above(above: Sequence[Row], header: Row, source: str, names: Names) -> None:
+    """The header is the row with the most known names, so it may be that of a second table."""
+    for (line, cells), (_, below) in itertools.pairwise(above):
+        is_header = filled(cells) > 1 and not any(map(is_number, cells)) and not text_of(cells[0]).startswith("# ")
+        has_data = filled(below) >= filled(cells) - 1 and 2 * sum(map(is_measure, below)) >= filled(cells)
+        if is_header and has_data and (names.among(cells) > 1 or filled(cells) >= filled(header[1]) > 2):
+            raise InputError(
+                f"{source} has two headers that differ, in lines {line} and {header[0]}. Give both the same columns in "
+                "the same order, or put each table in a file of its own."
+            )
 
 
 def _slipped(short: dict[int, int], last_column: list[Cell], width: int) -> dict[int, str]:

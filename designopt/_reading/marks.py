@@ -2,12 +2,14 @@
 
 import functools
 import re
+from dataclasses import replace
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Grid, text_of
 from designopt._reading.numerals import Numeral, read_numeral
 from designopt._reading.quantities import point_may_group
 from designopt._reading.units import is_common_unit
+from designopt._reading.words import shown
 
 _CURRENCY_FIRST = re.compile(r"\s*(-?)([€$£]|EUR|USD|GBP|CHF)\s*(.+)")
 _WHOLE_AMOUNT = re.compile(r"(?<=[0-9])[.,][-–]{1,2}(?=\s*(?:[€$£]|EUR|CHF|$))")
@@ -18,6 +20,8 @@ _IDENTIFIER = re.compile(
     r"|(?:nummer|[lgsfh]nr\.?|bezeichnung)$",
     re.IGNORECASE,
 )
+TOLERANCE_SIGN = re.compile(r"±|\+ ?/? ?[-−]")
+_FINE_UNITS = ("µm", "μm", "um", "mil", "mils", "thou")
 _EXAMINED_CELLS = 2000
 
 
@@ -27,9 +31,20 @@ def is_identifier(name: str) -> bool:
 
 
 def cell_numeral(text: str) -> Numeral:
-    """As `read_numeral`, and also prices such as $1.50 and 12,- €."""
+    """As `read_numeral`, and also prices such as $1.50 and 12,- €, and the nominal size in 3.4 ±0.02."""
+    if TOLERANCE_SIGN.search(text, 1):
+        return _nominal(text)
     price = _CURRENCY_FIRST.fullmatch(text)
     return read_numeral(_WHOLE_AMOUNT.sub("", f"{price[1]}{price[3]} {price[2]}" if price else text))
+
+
+def _nominal(text: str) -> Numeral:
+    size, tolerance = (read_numeral(part.strip("() ")) for part in TOLERANCE_SIGN.split(text, maxsplit=1))
+    if size.unit or tolerance.unit in ("", "%"):
+        return size
+    if tolerance.unit in _FINE_UNITS:
+        raise InputError(f"{shown(text)} is ambiguous: is the size in {tolerance.unit} too? Give each its unit.")
+    return replace(size, unit=tolerance.unit)
 
 
 def _shapes(cells: list[Cell]) -> list[Cell]:

@@ -37,6 +37,7 @@ _FORMS = {
     ",": re.compile(rf"(?:{_GROUPED.replace('X', '.').replace('Y', '_')})(?:,(?:{_DECIMALS}))?"),
 }
 _MAX_POWER = 400
+_DIAMETER_SIGNS = "Øø⌀∅ΦφϕФ "
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ def read_numeral(text: str) -> Numeral:
     clean = plain(text)
     if len(clean) > MAX_VALUE_LENGTH:
         raise InputError(f"{shown(text)} is longer than the limit of {MAX_VALUE_LENGTH} characters for a value.")
+    clean = clean.lstrip(_DIAMETER_SIGNS)
     match = _NUMBER.match(clean)
     if match is None:
         raise InputError(f"{shown(text)} is not a number. Write a finite number, such as 18.5, before any unit.")

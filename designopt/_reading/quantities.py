@@ -90,7 +90,7 @@ def _read_anything(raw: str | float, quantity: Quantity, difference: bool) -> Va
             numeral = read_numeral(_PLUS_MINUS.sub("", text))
         except InputError:
             return raw.strip()
-        if numeral.unit not in ("", "%") or re.match("0[0-9]", text):
+        if numeral.unit not in ("", "%") or re.match(r"0[0-9]|[^\W\d]|[⌀∅]", text):
             return raw.strip()
     value = _read_number(raw, quantity, difference)
     return int(text) if re.fullmatch("[+-]?[0-9]+", text) and abs(value) < 2**63 else value

@@ -3,7 +3,8 @@
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -11,29 +12,31 @@ import numpy as np
 
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
+from designopt._reading.body import is_measure
 from designopt._reading.cells import Cell, Grid, Stored, is_missing, text_of
-from designopt._reading.columns import BLANK, AmbiguousCell, Numbers, number_and_unit, read_numbers
-from designopt._reading.headers import Names, split_header
-from designopt._reading.marks import DecimalMarks, is_identifier
+from designopt._reading.column_units import ColumnUnit, ColumnUnits
+from designopt._reading.columns import BLANK, AmbiguousCell, Numbers, number_and_unit
+from designopt._reading.headers import SEARCHED_ROWS, Names
+from designopt._reading.marks import DecimalMarks, cell_numeral, is_identifier
 from designopt._reading.quantities import MAX_EXACT_INTEGER, impossible
-from designopt._reading.units import Conversion, conversion, is_common_unit
-from designopt._reading.words import folded, read_choice, read_flag, shown, squeezed
+from designopt._reading.text_columns import holds_labels, read_words
+from designopt._reading.units import is_common_unit
+from designopt._reading.words import folded, shown, squeezed
 from designopt.typing import Column
-
-# Leading zeros, more digits than a float holds, a date or a size such as 3/4, and a code such as 12E3.
-_LABEL = re.compile(r"^ *(?:'?0[0-9]|[0-9]{16,} *$|[0-9 -]+/[0-9]+ *$|[0-9]+[eE][0-9]+ *$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class ReadColumn:
     """`problems` says by row index why a cell cannot be used; for a blank one that is `BLANK`.
 
-    `assumed_unit`: neither the header nor the cells name a unit, so the quantity's own was taken.
+    `assumed_unit`: nothing in the file names a unit, so the quantity's own was taken.
+    `notes` are what else a user should hear about this column.
     """
 
     values: Column
     problems: dict[int, str]
     assumed_unit: bool = False
+    notes: tuple[str, ...] = ()
 
 
 class Table:
@@ -45,7 +48,8 @@ class Table:
         self.notes = grid.notes
         self.source = source
         self._grid = grid
-        self._split = [names.split(header) for header in grid.headers]
+        self._split = names.split_all(grid.headers)
+        self._units = ColumnUnits(grid, self._split)
         self._marks = DecimalMarks(grid, [name for name, _ in self._split])
 
     def __len__(self) -> int:
@@ -55,7 +59,7 @@ class Table:
         return self._split[index][0]
 
     def unit(self, index: int) -> str | None:
-        return self._split[index][1] or self._grid.units.get(index)
+        return self._units.in_header(index)
 
     def find(self, name: str) -> int | None:
         """The column of that name or whole header. Letter case counts only where it tells two columns apart."""
@@ -76,14 +80,18 @@ class Table:
         *,
         unit: str | None = None,
         aliases: Mapping[str, str] = MappingProxyType({}),
+        renamed: bool = False,
     ) -> ReadColumn:
-        """A column as values of `quantity`. `unit` is that of its bare cells, should the header not say."""
+        """A column as values of `quantity`. `unit` is that of its bare cells, should the header not say.
+
+        The header of a `renamed` column is not the quantity's name, and may hold a unit in words.
+        """
         if quantity.kind == "any" and not quantity.unit:
             column = self._read_anything(index, aliases)
         elif quantity.kind in ("bool", "text"):
             column = self._read_words(index, quantity, aliases)
         else:
-            column = self._read_measures(index, quantity, self.agreed_unit(index, unit))
+            column = self._read_measures(index, quantity, unit, renamed)
         column.problems.update(self._grid.damaged)
         return column
 
@@ -94,11 +102,7 @@ class Table:
     def passthrough_with_unit(self, index: int) -> tuple[Column, str]:
         """As `passthrough`, with the unit that the header or the cells give the numbers."""
         cells = self._grid.columns[index]
-        if is_identifier(self.name(index)) and self.unit(index) is None:
-            return self.texts(index), ""
-        if isinstance(cells, list) and _LABEL.search("\n".join(map(text_of, cells))):
-            return self.texts(index), ""
-        if not isinstance(cells, list) and cells.dtype.kind in "iu" and (abs(cells) >= MAX_EXACT_INTEGER).any():
+        if (is_identifier(self.name(index)) and self.unit(index) is None) or holds_labels(cells):
             return self.texts(index), ""
         decide = functools.partial(self._marks.decide, index)
         try:
@@ -108,8 +112,8 @@ class Table:
             attached = isinstance(first, str) and len(own) == 1 and own.isalpha() and f" {own}" not in first
             if own and (attached or not is_common_unit(own)):
                 return self.texts(index), ""
-            unit = self.unit(index) or own
-            numbers = read_numbers(cells, self.unit(index), unit, decide)
+            unit = self.unit_of_numbers(index)
+            numbers = self._numbers(index, self._units.named(index, Quantity(unit), None), unit)
         except (InputError, AmbiguousCell):
             return self.texts(index), ""
         if set(numbers.problems.values()) - {BLANK}:
@@ -117,23 +121,17 @@ class Table:
         numbers.values[list(self._grid.damaged)] = math.nan
         return numbers.values, unit
 
+    def unit_of_numbers(self, index: int) -> str:
+        """The unit of a column that no model declares: its header's, its first number's or its unit column's."""
+        cells = self._grid.columns[index]
+        first = next(filter(is_measure, cells[:SEARCHED_ROWS]), "0") if isinstance(cells, list) else "0"
+        own = first.unit if isinstance(first, Stored) else cell_numeral(first).unit
+        return self.unit(index) or own or self._units.columns.first_unit(index)
+
     def texts(self, index: int, rows: int | None = None) -> Column:
         """The cells as text, all of them or the first `rows`."""
         cells = self._cells(index)[:rows]
         return np.array([text_of(cell).strip() for cell in cells], object)
-
-    def agreed_unit(self, index: int, stated: str | None) -> str | None:
-        """The unit of a column's bare cells. One that is stated elsewhere must not contradict the header."""
-        own = self.unit(index)
-        if stated is None or own is None:
-            return own if stated is None else stated
-        try:
-            agree = conversion(own, stated) == Conversion()
-        except InputError:
-            agree = not is_common_unit(own)  # A remark, as in "D (mean)".
-        if not agree:
-            raise InputError(f"{self._place(index)} is in {own}, and is said to be in {stated}. Correct one of them.")
-        return stated
 
     def _cells(self, index: int) -> list[Cell]:
         cells = self._grid.columns[index]
@@ -144,42 +142,43 @@ class Table:
     def _place(self, index: int) -> str:
         return f"{self.source}, column {shown(self.headers[index])}"
 
-    def _numbers(self, index: int, unit: str | None, target: str) -> Numbers:
+    def _numbers(self, index: int, unit: ColumnUnit, target: str) -> Numbers:
+        return unit.read(self._grid.columns[index], target, functools.partial(self._marks.decide, index))
+
+    @contextmanager
+    def _at(self, index: int) -> Iterator[None]:
         try:
-            return read_numbers(self._grid.columns[index], unit, target, functools.partial(self._marks.decide, index))
+            yield
         except AmbiguousCell as error:
             raise InputError(f"{self._place(index)}, line {self.lines[error.row]}: {error}") from None
         except InputError as error:
             raise InputError(f"{self._place(index)}: {error}") from None
 
-    def _read_measures(self, index: int, quantity: Quantity, unit: str | None) -> ReadColumn:
-        numbers = self._numbers(index, unit, quantity.unit)
+    def _read_measures(self, index: int, quantity: Quantity, stated: str | None, renamed: bool) -> ReadColumn:
+        with self._at(index):
+            unit = named = self._units.named(index, quantity, stated)
+            numbers = self._numbers(index, named, quantity.unit)
+            if numbers.bare:
+                unit = self._units.with_remarks(index, quantity, named, self.name(index) if renamed else "")
+            if unit.unit != named.unit:
+                numbers = self._numbers(index, unit, quantity.unit)
         allowed = quantity.allows(numbers.values)
         if quantity.kind == "integer":
             allowed &= abs(numbers.values) < MAX_EXACT_INTEGER
         for row in np.flatnonzero(~allowed).tolist():
             if row not in numbers.problems:
                 numbers.problems[row] = impossible(f"{numbers.values[row]:.12g} {quantity.unit}".strip(), quantity)
-        return ReadColumn(numbers.values, numbers.problems, bool(quantity.unit) and unit is None and numbers.bare)
+        assumed = bool(quantity.unit) and unit.unit is None and numbers.bare and not unit.by_row.covers(len(self))
+        notes = [unit.note, self._units.other_unit(index, quantity.unit) if assumed else ""]
+        if numbers.had_tolerances:
+            notes.append("read without the tolerances in its cells. Give those under [tolerances]")
+        return ReadColumn(numbers.values, numbers.problems, assumed, self._noted(index, notes))
+
+    def _noted(self, index: int, notes: list[str]) -> tuple[str, ...]:
+        return tuple(f"{self._place(index)}: {note}." for note in notes if note)
 
     def _read_words(self, index: int, quantity: Quantity, aliases: Mapping[str, str]) -> ReadColumn:
-        cells = self._cells(index)
-        words: dict[Cell, str | bool] = {}
-        problems: dict[Cell, str] = {}
-        for cell in dict.fromkeys(cells):
-            text = text_of(cell).strip()
-            words[cell] = False if quantity.kind == "bool" else text
-            try:
-                if isinstance(cell, Stored) and cell.problem:
-                    raise InputError(cell.problem)
-                word = read_choice(text, quantity.choices, aliases)
-                words[cell] = read_flag(word) if quantity.kind == "bool" else word
-                if not word:
-                    problems[cell] = BLANK
-            except InputError as error:
-                problems[cell] = str(error) if text else BLANK
-        values = np.array([words[cell] for cell in cells], bool if quantity.kind == "bool" else object)
-        return ReadColumn(values, {row: problems[cell] for row, cell in enumerate(cells) if cell in problems})
+        return ReadColumn(*read_words(self._cells(index), quantity, aliases))
 
     def _read_anything(self, index: int, aliases: Mapping[str, str]) -> ReadColumn:
         """An input that its model does not declare is what most of its cells are: numbers, flags or text."""
@@ -190,9 +189,19 @@ class Table:
                 return self._read_words(index, Quantity(kind="bool"), aliases)
             if aliases or any(re.fullmatch("0[0-9]+", word) for word in words):
                 return self._read_words(index, Quantity(kind="text"), aliases)
-        numbers = self._numbers(index, None, "")
-        if 2 * sum(problem != BLANK for problem in numbers.problems.values()) > len(self):
-            return self._read_words(index, Quantity(kind="text"), aliases)
-        if split_header(self.headers[index])[1] == "%":
-            numbers = self._numbers(index, "%", "")
-        return ReadColumn(numbers.values, numbers.problems)
+        with self._at(index):
+            numbers = self._numbers(index, ColumnUnit(None), "")
+            if 2 * sum(problem != BLANK for problem in numbers.problems.values()) > len(self):
+                return self._read_words(index, Quantity(kind="text"), aliases)
+            unit = self.unit(index) or ""
+            if self._units.varies(index):
+                raise InputError("its rows differ in their units, and the model declares none to convert them to.")
+            if unit == "%":
+                numbers = self._numbers(index, ColumnUnit("%"), "")
+        unused = f"the model declares no unit for it, so it gets the numbers as they are, in {unit}"
+        return ReadColumn(
+            numbers.values,
+            numbers.problems,
+            False,
+            self._noted(index, [unused] * (unit != "%" and is_common_unit(unit))),
+        )

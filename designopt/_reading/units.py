@@ -22,6 +22,10 @@ _TOKEN = re.compile(
 )
 _RUN_TOGETHER = re.compile(r"(kN|daN|N|kp|Mp|kgf|kg)(mm|cm|m|s)|(lbf)(in|ft)|(in|ft)(lbf)")
 _MAX_POWER = 12
+_COUNT = re.compile(
+    r"pcs?|pces?|pi[eè]ces?|st(?:k|ck|ück|ueck)?|ea|each|qty|no|nr|#|count|number|anz(?:ahl)?|turns", re.I
+)
+RATES = {(TURN / SECOND).dimension, (SECOND**-1).dimension}
 
 
 @dataclass(frozen=True)
@@ -48,24 +52,29 @@ def convert(number: Fraction, unit: str, target: str, *, difference: bool = Fals
 def is_common_unit(text: str) -> bool:
     """Whether a word that could be anything is one of the everyday units."""
     try:
-        terms = _terms(text)
+        terms = terms_of(text)
     except InputError:
         return False
     return bool(terms) and all(symbol in SYMBOLS for symbol, _ in terms)
 
 
+def is_count(text: str) -> bool:
+    """Whether a word in a unit's place only says that things are counted, as "pcs." does."""
+    return bool(_COUNT.fullmatch(text.strip().removesuffix(".")))
+
+
 @functools.lru_cache(maxsize=1024)
 def conversion(unit: str, target: str, difference: bool = False) -> Conversion:
-    if plain(unit) == plain(target):
+    if plain(unit) == plain(target) or (not target and is_count(unit)):
         return Conversion()
-    given, wanted = _terms(unit), _terms(target)
+    given, wanted = terms_of(unit), terms_of(target)
     _refuse_unknown(given, wanted)
-    source, goal = _scale(given), _scale(wanted)
+    source, goal = scale_of(given), scale_of(wanted)
     if given == [("mPa", 1)]:
         raise InputError("the unit 'mPa' is a thousandth of a pascal. Write MPa, or Pa if it is that small.")
     if given == [("g", 1)] and goal.dimension == GRAVITY.dimension:
         source = GRAVITY
-    if {source.dimension, goal.dimension} == {(TURN / SECOND).dimension, (SECOND**-1).dimension}:
+    if {source.dimension, goal.dimension} == RATES:
         return Conversion(_rate_factor(source, goal, unit, target))
     if source.dimension != goal.dimension:
         raise InputError(_mismatch(source, goal, unit, target))
@@ -107,7 +116,7 @@ def _refuse_unknown(given: Terms, wanted: Terms) -> None:
             raise InputError(f"the unit {shown(symbol)} is unknown. Check its spelling and letter case.")
 
 
-def _scale(terms: Terms) -> Scale:
+def scale_of(terms: Terms) -> Scale:
     """A symbol that only a user's model knows is a dimension of its own."""
     scale = Scale()
     for symbol, power in terms:
@@ -115,7 +124,7 @@ def _scale(terms: Terms) -> Scale:
     return scale
 
 
-def _terms(unit: str) -> Terms:
+def terms_of(unit: str) -> Terms:
     """The symbols of an expression with their powers. Nothing in it is evaluated, so nothing in it can be slow."""
     if len(unit) > MAX_UNIT_LENGTH:
         raise InputError(f"the unit {shown(unit)} is longer than the limit of {MAX_UNIT_LENGTH} characters.")

@@ -1,13 +1,18 @@
 """Names, choices and yes-or-no answers as people type them."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from designopt._errors import InputError, suggest
+from designopt._errors import InputError
 
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\u00ad"))
 _SEPARATORS = re.compile(r"[\s_\-\u2010-\u2015\u2212]+")
+_LISTED_LINES = 3
+_GRADE_NUMBER = re.compile(r"([0-9]+)[.,]([0-9]*?)0*")
+_LIKENESS = 0.75  # Two swapped letters in a word of four.
+_LISTED_CHOICES = 40
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "on", "1", "1.0", "1,0", "wahr", "ja", "j", "vrai", "oui"), True),
     **dict.fromkeys(("false", "no", "n", "off", "0", "0.0", "0,0", "falsch", "nein", "faux", "non"), False),
@@ -20,6 +25,12 @@ def shown(raw: object) -> str:
     text = "a huge number" if huge else str(raw)
     short = text if len(text) <= 60 else text[:57] + "..."
     return "'" + "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in short) + "'"
+
+
+def listed_lines(lines: Sequence[int]) -> str:
+    """The first few of a file's lines, for a message."""
+    more = ", ..." if len(lines) > _LISTED_LINES else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_LISTED_LINES]))}{more}"
 
 
 def squeezed(name: str) -> str:
@@ -42,14 +53,47 @@ def read_flag(text: str) -> bool:
 def read_choice(text: str, choices: Sequence[str], aliases: Mapping[str, str]) -> str:
     """The choice that `text` or its alias names. With no choices, any text will do."""
     text = text.strip()
-    if text in aliases:
-        text = aliases[text]
-    elif text not in choices:
-        meant = {choice for alias, choice in aliases.items() if folded(alias) == folded(text)}
-        text = meant.pop() if len(meant) == 1 else text
-    if not choices or text in choices:
+    spellings = {choice: choice for choice in choices} | dict(aliases)
+    for key in (str, folded, _as_number):
+        meant = {choice for spelling, choice in spellings.items() if key(spelling) == key(text)}
+        if len(meant) == 1:
+            return meant.pop()
+    if not choices:
         return text
-    matches = [choice for choice in choices if folded(choice) == folded(text)]
-    if len(matches) != 1:
-        raise InputError(f"{shown(text)} is not one of the choices. {suggest(text, choices)}")
-    return matches[0]
+    raise InputError(f"{shown(text)} is not one of the choices. {_cure(text, spellings, choices)}")
+
+
+def _as_number(text: str) -> str:
+    """A spreadsheet or TOML keeps the steel 1.4310 as 1.431, and a German CSV file as 1,431."""
+    number = _GRADE_NUMBER.fullmatch(text)
+    return f"{number[1]}.{number[2]}".removesuffix(".") if number else text
+
+
+def _cure(text: str, spellings: Iterable[str], choices: Sequence[str]) -> str:
+    meant = [spelling for spelling in spellings if _is_slip(_words(text), _words(spelling))]
+    if meant:
+        return f"Did you mean '{meant[0]}'?"
+    return f"Choose from: {', '.join(choices[:_LISTED_CHOICES])}{', ...' if len(choices) > _LISTED_CHOICES else ''}."
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text[:100].casefold())
+
+
+def _is_slip(typed: list[str], known: list[str]) -> bool:
+    """Only ordinary words can be misspelt. A name with another number, code or word is that of another thing."""
+    return len(typed) == len(known) and all(
+        one == other
+        or (
+            _is_ordinary(one)
+            and _is_ordinary(other)
+            and one[0] == other[0]
+            and difflib.SequenceMatcher(None, one, other).ratio() >= _LIKENESS
+        )
+        for one, other in zip(typed, known, strict=True)
+    )
+
+
+def _is_ordinary(word: str) -> bool:
+    """Codes such as SiCrV have few vowels."""
+    return word.isalpha() and len(word) > 2 and 5 * len(re.findall("[aeiouyäöüé]", word)) >= len(word)

@@ -186,3 +186,56 @@ def test_undeclared_inputs(table):
         [0.2, 0.05],
     ]
     assert columns[0].problems == {2: BLANK}
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        "* Änderungen vorbehalten;;",
+        "\nSource: catalogue 2024",
+        "Source:;2024",
+        "1) Preferred sizes",
+        "Prices are net; ask us; or see; our list",
+        "Heavy series;;",
+    ],
+)
+@pytest.mark.parametrize("header", ["part;gap;rate\na;18,5;1\nb;20;2", "gap;rate;part\n18,5;1;a\n20;2;b"])
+def test_a_footnote_is_left_out_and_mentioned(table, header, below):
+    read = table(f"{header}\n{below}")
+    assert (gaps(read).values.tolist(), gaps(read).problems) == ([18.5, 20], {})
+    assert "left out as text" in read.notes[0]
+
+
+@pytest.mark.parametrize("row", ["c;;", "c;n/a;n/a", "c;ask;ask", "c;#REF!;#N/A", ";on request;"])
+def test_a_row_without_numbers_is_still_a_row(table, row):
+    assert list(gaps(table(f"part;gap;rate\na;1;1\n{row}\nb;2;2")).problems) == [1]
+
+
+def test_a_markdown_table(table):
+    assert gaps(table("| gap | rate |\n|---:|:--|\n| 1.5 | 2 |")).values.tolist() == [1.5]
+
+
+def test_sizes_as_a_drawing_gives_them(table):
+    column = gaps(
+        table("gap;rate\nØ 3,4;1\n⌀2,5;1\n3,4 ±0,02;1\n2,5 mm +/-0,02;1\n2 (±1 %);1\n3 ± 20 µm;1\n3 +0,1/-0;1")
+    )
+    assert (column.values[:5].tolist(), list(column.problems)) == ([3.4, 2.5, 3.4, 2.5, 2], [5, 6])
+    assert "without the tolerances" in column.notes[0]
+    assert gaps(table("gap;rate\n1 ±0.01 in;1")).values.tolist() == [25.4]
+
+
+@pytest.mark.parametrize("header", ["n (pc.)", "n [Stk]", "n [1]", "n[1]", "n (-)", "n (teeth)", "n (turns)"])
+def test_what_counts_is_no_unit(table, header):
+    read = table(f"gap;{header}\n1;5,5", ("gap", "n"))
+    assert read.read(read.find("n"), Quantity("", "Number of teeth.")).values.tolist() == [5.5]
+
+
+def test_an_index_is_no_unit(table):
+    read = table("Run 7\nt[0],t[1],t[2] [cm],t [3] (cm),t[4]_cm,t[10] in cm\n1,1,1,1,1,1", ("t",))
+    found = [read.read(read.find(f"t[{at}]"), MM).values[0] for at in (0, 1, 2, 3, 4, 10)]
+    assert (found, read.find("t")) == ([1, 1, 10, 10, 10, 10], None)
+
+
+def test_a_guessed_code_page_is_named(tmp_path):
+    (tmp_path / "t.csv").write_bytes("gap;длина пружины\n1;2".encode("cp1251"))
+    assert "Windows Cyrillic (cp1251)" in read_table(tmp_path / "t.csv").notes[0]

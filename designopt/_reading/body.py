@@ -1,0 +1,194 @@
+"""Sorts out the rows under a header that hold no design: remarks, rows of units and further headers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from designopt._errors import InputError
+from designopt._reading.cells import Cell, Reach, Remark, is_missing, joined, text_of
+from designopt._reading.headers import Names, filled, is_number, units_in
+from designopt._reading.marks import cell_numeral
+from designopt._reading.mentions import FOOTNOTE_MARK, mentions
+from designopt._reading.unit_kinds import is_same_unit
+from designopt._reading.units import is_common_unit
+from designopt._reading.words import folded, shown, squeezed
+
+_RULE = re.compile(r"[-=_+|:, ]*[-=_]{3}[-=_+|:, ]*")
+_USUAL_MEASURE = re.compile(r"[0-9.,]*[0-9] ?(?:[cm]?m|in|k?g|N|€)")
+_SENTENCE_WORDS = 4
+"""A choice such as "closed and ground" has fewer."""
+
+
+class Body:
+    """Is shown each row that does not plainly hold numbers in the `key_columns`, with the count of rows kept so far.
+
+    `units` are those that a row under the header gives, and `later_units` those of later headers, as in `Grid`.
+    """
+
+    def __init__(self, header: Sequence[Cell], first: list[Sequence[Cell]], source: str, names: Names) -> None:
+        self.units: dict[int, str] = {}
+        self.later_units: dict[int, list[tuple[int, str]]] = {}
+        self.left_out: list[int] = []
+        self._header, self._first, self._source, self._names = header, first, source, names
+        self._split = [names.split(text_of(cell)) for cell in header]
+        self._numeric = [at for at, cell in enumerate(header) if not is_number(cell) and _holds_numbers(first, at)]
+        self._text_inputs = {at for at, cell in enumerate(header) if names.among([cell])} - set(self._numeric)
+        self._remarks: list[Remark] = []
+        self._wordy_rows = 0
+        self._unsettled: tuple[int, list[int]] = (0, [])
+        self.key_columns = (self._numeric[0], self._numeric[-1]) if self._numeric else (0, 0)
+
+    def keeps(self, line: int, cells: Sequence[Cell], row: int) -> bool:
+        if cells == self._header:
+            return self._new_header(line, cells, row)
+        if _is_comment(cells, len(self._header)):
+            return self._remark(line, cells, row)
+        numeric = [cells[at] if at < len(cells) else "" for at in self._numeric]
+        if not numeric:
+            return True
+        # In a row of units, 1 stands for none.
+        has_numbers = any(is_measure(cell) for cell in numeric if text_of(cell) != "1")
+        if not has_numbers and (units := units_in(cells, self._first)):
+            if filled(cells) == 2 <= len(self._numeric) and any(found.general for found in mentions(joined(cells))):
+                return self._remark(line, cells, row)  # "Units:" and one unit for all columns.
+            return self._new_units(line, units, row)
+        if (has_numbers or any(map(is_number, numeric))) and (len(cells) == len(self._header) or not _is_marked(cells)):
+            return True
+        if _RULE.fullmatch(joined(cells)):
+            return False
+        if self._is_header(cells):
+            return self._new_header(line, cells, row)
+        if self._is_prose(cells):
+            self.left_out.append(line)
+            return self._remark(line, cells, row)
+        words = {text_of(cell).strip() for cell in numeric if isinstance(cell, str) and not is_missing(cell)}
+        if row > self._wordy_rows and len(words) == len(numeric) > 1 and not any(word[0] == "#" for word in words):
+            raise self._second_header(line, f"{shown(joined(cells))} has other names than the first")
+        self._remark(line, cells, row)
+        self._wordy_rows += 1
+        return True
+
+    def remarks(self, rows: int) -> list[Remark]:
+        """Once all `rows` are known: text above or below them speaks of the table, and text between them of some."""
+        self._settle()
+        return [
+            replace(remark, reach=Reach.TABLE, row=None) if remark.row in (0, rows) and _is_for_all(remark) else remark
+            for remark in self._remarks
+        ]
+
+    def _remark(self, line: int, cells: Sequence[Cell], row: int) -> bool:
+        self._remarks.append(Remark(f"line {line}", joined(cells), Reach.ROWS, row))
+        return False
+
+    def _is_header(self, cells: Sequence[Cell]) -> bool:
+        known = {folded(name) for name, _ in self._split} - {""}
+        repeated = sum(folded(self._names.split(text_of(cell))[0]) in known for cell in cells)
+        matches = max(repeated, self._names.among(cells))
+        return matches > 1 or (matches == 1 and filled(cells) >= filled(self._header))
+
+    def _is_prose(self, cells: Sequence[Cell]) -> bool:
+        """Of a row without numbers. Its commas may have split a sentence into several cells."""
+        if filled(self._header) < 2 or any(not isinstance(cell, str) and cell.problem for cell in cells):
+            return False
+        words = {at: len(text_of(cell).split()) for at, cell in enumerate(cells) if not is_missing(cell)}
+        if _is_marked(cells) or max(words.values(), default=0) >= _SENTENCE_WORDS:
+            return len(words) < 3 or not self._text_inputs & words.keys() or len(cells) != len(self._header)
+        is_sparse = len(cells) != len(self._header) or 2 * filled(cells) <= len(cells)
+        return is_sparse and sum(words.values()) > len(words) and not self._text_inputs & words.keys()
+
+    def _new_header(self, line: int, cells: Sequence[Cell], row: int) -> bool:
+        self._settle()
+        texts = [*map(text_of, cells), *[""] * (len(self._header) - len(cells))]
+        split = [self._names.split(text) for text in texts]
+        twins = len({folded(name) for name, _ in self._split}) < len({squeezed(name) for name, _ in self._split})
+        key = squeezed if twins else folded
+        for at, (name, _) in enumerate(split):
+            first = self._split[at][0] if at < len(self._split) else ""
+            if key(name) != key(first) and row > self._wordy_rows:
+                raise self._second_header(line, f"column {at + 1} is {shown(name)} here and {shown(first)} above")
+            if key(name) != key(first):  # Two rows of names, as in two languages.
+                self.left_out.append(line)
+                return self._remark(line, cells, row)
+        self._new_units(line, {at: unit for at, (_, unit) in enumerate(split) if unit}, row)
+        # A row of units may yet follow. On a new page of the same table, it need not.
+        owed = [at for at in self._numeric if not split[at][1] and self._unit(at)]
+        self._unsettled = (line, [at for at in owed if cells != self._header or at in self.later_units])
+        return False
+
+    def _new_units(self, line: int, units: dict[int, str], row: int) -> bool:
+        is_first = row == self._wordy_rows
+        for at, unit in units.items():
+            current = self._unit(at)
+            if current is not None and (is_same_unit(unit, current) or folded(unit) == folded(current)):
+                continue
+            if is_first and (current is None or not is_common_unit(current) or not is_common_unit(unit)):
+                self.units.setdefault(at, unit)
+            elif is_first:
+                raise InputError(
+                    f"{self._source}, line {line}: {shown(self._split[at][0])} is in {unit} here, and in {current} "
+                    "in the header. Correct one of them."
+                )
+            elif current is None or not (is_common_unit(unit) and is_common_unit(current)):
+                above = f"in {current}" if current else "without a unit"
+                raise self._second_header(line, f"{shown(self._split[at][0])} is in {unit} here and {above} above")
+            else:
+                self.later_units.setdefault(at, []).append((row, unit))
+        self._unsettled = (self._unsettled[0], [at for at in self._unsettled[1] if at not in units])
+        if units and not is_first:  # The titles of a section that names its units can no longer mislead.
+            self._remarks = [replace(r, reach=Reach.ASIDE, row=None) if r.row == row else r for r in self._remarks]
+        return False
+
+    def _unit(self, at: int) -> str | None:
+        if at in self.later_units:
+            return self.later_units[at][-1][1]
+        return self.units.get(at) or (self._split[at][1] if at < len(self._split) else None)
+
+    def _settle(self) -> None:
+        line, owed = self._unsettled
+        if owed:
+            name = shown(self._split[owed[0]][0])
+            raise self._second_header(line, f"{name} is without a unit here and in {self._unit(owed[0])} above")
+
+    def _second_header(self, line: int, difference: str) -> InputError:
+        return InputError(
+            f"{self._source}, line {line}: this is a second header, and {difference}. Give every header the same "
+            "columns in the same order, each with its unit, or put each table in a file of its own."
+        )
+
+
+def is_measure(cell: Cell) -> bool:
+    """Whether a cell is a number, with or without an everyday unit."""
+    if is_number(cell) or not isinstance(cell, str):
+        return is_number(cell)
+    if _USUAL_MEASURE.fullmatch(cell):
+        return True
+    try:
+        unit = cell_numeral(cell).unit
+    except InputError:
+        return False
+    return not unit or is_common_unit(unit)
+
+
+def _holds_numbers(rows: list[Sequence[Cell]], at: int) -> bool:
+    """In a short table, headers and remarks may outnumber the numbers."""
+    cells = [row[at] for row in rows if at < len(row) and not is_missing(row[at])]
+    return bool(cells) and 4 * sum(map(is_measure, cells)) >= len(cells)
+
+
+def _is_for_all(remark: Remark) -> bool:
+    """An asterisk ties a footnote to the rows that have one."""
+    return not FOOTNOTE_MARK.match(remark.text) or bool(re.search(r"(?i)\b(?:all|alle|toutes)\b", remark.text))
+
+
+def _is_marked(cells: Sequence[Cell]) -> bool:
+    """Whether a row begins as a footnote does, or as "Source:"."""
+    text = joined(cells)
+    return bool(FOOTNOTE_MARK.match(text) or re.match(r"©|[^\W\d][\w .]*:(?: |$)", text))
+
+
+def _is_comment(cells: Sequence[Cell], width: int) -> bool:
+    """A part may be called "# 12", and its row is then as long as the others and holds numbers."""
+    if cells[0][:1] != "#":
+        return False
+    data = len(cells) == width and any(text_of(cell).strip()[:1].isdigit() for cell in cells)
+    return cells[0][1:2] in ("", " ", "#") and not data
