@@ -34,7 +34,7 @@ def read_value(raw: object, quantity: Quantity, *, difference: bool = False) -> 
     if quantity.kind == "bool":
         return read_flag(str(raw))
     if quantity.kind == "text":
-        return read_choice(str(raw).lower() if isinstance(raw, bool) else str(raw), quantity.choices, {})
+        return read_choice(str(raw).lower() if isinstance(raw, bool) else str(raw), quantity.choices, quantity.aliases)
     if quantity.kind == "any" and not quantity.unit:
         return _read_anything(raw, quantity, difference)
     return _read_number(raw, quantity, difference)

@@ -42,11 +42,12 @@ class ReadColumn:
 class Table:
     """`source` names the table in messages, and `notes` are what a user should hear about how it was read."""
 
-    def __init__(self, grid: Grid, source: str, names: Names) -> None:
+    def __init__(self, grid: Grid, source: str, names: Names, *, is_file: bool = True) -> None:
         self.headers = grid.headers
         self.lines = grid.lines
         self.notes = grid.notes
         self.source = source
+        self.is_file = is_file
         self._grid = grid
         self._split = names.split_all(grid.headers)
         self._units = ColumnUnits(grid, self._split)
@@ -84,7 +85,8 @@ class Table:
     ) -> ReadColumn:
         """A column as values of `quantity`. `unit` is that of its bare cells, should the header not say.
 
-        The header of a `renamed` column is not the quantity's name, and may hold a unit in words.
+        `aliases` come before the quantity's own. The header of a `renamed` column is not the quantity's name, and may hold a
+        unit in words.
         """
         if quantity.kind == "any" and not quantity.unit:
             column = self._read_anything(index, aliases)
@@ -168,7 +170,14 @@ class Table:
         for row in np.flatnonzero(~allowed).tolist():
             if row not in numbers.problems:
                 numbers.problems[row] = impossible(f"{numbers.values[row]:.12g} {quantity.unit}".strip(), quantity)
-        assumed = bool(quantity.unit) and unit.unit is None and numbers.bare and not unit.by_row.covers(len(self))
+        # In Python, a bare number is in the quantity's own unit by rule.
+        assumed = (
+            self.is_file
+            and bool(quantity.unit)
+            and unit.unit is None
+            and numbers.bare
+            and not unit.by_row.covers(len(self))
+        )
         notes = [unit.note, self._units.other_unit(index, quantity.unit) if assumed else ""]
         if numbers.had_tolerances:
             notes.append("read without the tolerances in its cells. Give those under [tolerances]")

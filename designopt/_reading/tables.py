@@ -41,4 +41,4 @@ def read_table(path: Path, expected: Collection[str] = (), sheet: str | None = N
 def table_from_frame(frame: Any, expected: Collection[str] = ()) -> Table:
     """A DataFrame or a dict of columns. Its `lines` count the rows from 1."""
     names = Names(expected)
-    return Table(read_frame(frame, "the table", names), "the table", names)
+    return Table(read_frame(frame, "the table", names), "the table", names, is_file=False)

@@ -10,7 +10,7 @@ from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Stored, text_of
 from designopt._reading.columns import BLANK
 from designopt._reading.quantities import MAX_EXACT_INTEGER
-from designopt._reading.words import read_choice, read_flag
+from designopt._reading.words import folded, read_choice, read_flag
 from designopt.typing import Column
 
 # Leading zeros, more digits than a float holds, a date or a size such as 3/4, a code such as 12E3, and Ø 3 or 3 ±0.1.
@@ -28,6 +28,8 @@ def holds_labels(cells: Cells) -> bool:
 
 def read_words(cells: list[Cell], quantity: Quantity, aliases: Mapping[str, str]) -> tuple[Column, dict[int, str]]:
     """The choices or flags, and by row why a cell is neither."""
+    own = {folded(alias) for alias in aliases}
+    aliases = {alias: to for alias, to in quantity.aliases.items() if folded(alias) not in own} | dict(aliases)
     words: dict[Cell, str | bool] = {}
     problems: dict[Cell, str] = {}
     for cell in dict.fromkeys(cells):

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from designopt._errors import InputError
+from designopt._limits import MAX_STUDY_DEPTH
 from designopt._reading.words import shown
 
-MAX_STUDY_DEPTH = 32
 _TYPOGRAPHIC_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 _TEXT_OR_COMMENT = re.compile(
     r'''"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|\'\'\'[\s\S]*?(?:\'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*'''

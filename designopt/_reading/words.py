@@ -1,6 +1,7 @@
 """Names, choices and yes-or-no answers as people type them."""
 
 import difflib
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -53,14 +54,14 @@ def read_flag(text: str) -> bool:
 def read_choice(text: str, choices: Sequence[str], aliases: Mapping[str, str]) -> str:
     """The choice that `text` or its alias names. With no choices, any text will do."""
     text = text.strip()
-    spellings = {choice: choice for choice in choices} | dict(aliases)
-    for key in (str, folded, _as_number):
+    own = {choice: choice for choice in choices}
+    for key, spellings in itertools.product((str, folded, _as_number), (aliases, own)):
         meant = {choice for spelling, choice in spellings.items() if key(spelling) == key(text)}
         if len(meant) == 1:
             return meant.pop()
     if not choices:
         return text
-    raise InputError(f"{shown(text)} is not one of the choices. {_cure(text, spellings, choices)}")
+    raise InputError(f"{shown(text)} is not one of the choices. {_cure(text, [*choices, *aliases], choices)}")
 
 
 def _as_number(text: str) -> str:

@@ -33,14 +33,14 @@ def read_entries(table: Mapping[str, object]) -> tuple[str, str | None, dict[str
     """The file, the sheet and the entries by name."""
     file, sheet, nested = table.get("file"), table.get("sheet"), table.get("columns", {})
     if not isinstance(file, str) or not file.strip():
-        raise InputError('[catalog] needs the name of a CSV or xlsx file, as in file = "stock.csv".')
+        raise InputError('it needs the name of a CSV or xlsx file, as in file = "stock.csv".')
     if not isinstance(sheet, str | None):
-        raise InputError(f'[catalog] sheet: {shown(sheet)} is not a name. Write it in quotes, as in sheet = "Stock".')
+        raise InputError(f'sheet: {shown(sheet)} is not a name. Write it in quotes, as in sheet = "Stock".')
     if not isinstance(nested, Mapping):
-        raise InputError('[catalog] columns must be a table, as in columns = { length = "L" }.')
+        raise InputError('columns must be a table, as in columns = { length = "L" }.')
     given = {name: raw for name, raw in table.items() if name not in ("file", "sheet", "columns")}
     for name in given.keys() & nested.keys():
-        raise InputError(f"[catalog] {name} is given twice, once under columns. Remove one.")
+        raise InputError(f"{name} is given twice, once under columns. Remove one.")
     return file, sheet, {name: _read_entry(name, raw) for name, raw in {**given, **nested}.items()}
 
 
@@ -48,18 +48,18 @@ def _read_entry(name: str, raw: object) -> ColumnEntry:
     details = raw if isinstance(raw, Mapping) else {"column": raw}
     for key in details:
         if key not in _KEYS:
-            raise InputError(f"[catalog] {name}: there is no setting {shown(key)}. {suggest(key, _KEYS)}")
+            raise InputError(f"{name}: there is no setting {shown(key)}. {suggest(key, _KEYS)}")
     column, unit, values = details.get("column", name), details.get("unit"), details.get("values", {})
     if not isinstance(column, str) or not column.strip() or not isinstance(unit, str | None):
         raise InputError(
-            f'[catalog] {name}: {shown(raw)} does not name a column. Write {name} = {{ column = "L", unit = "mm" }}. '
+            f'{name}: {shown(raw)} does not name a column. Write {name} = {{ column = "L", unit = "mm" }}. '
             "A value that holds for every row belongs in [fixed]."
         )
     if not isinstance(values, Mapping) or not all(isinstance(value, str | int | float) for value in values.values()):
         raise InputError(
-            f'[catalog] {name}: values must map each name in the file to one name, as in values = {{ "A 1.2" = "a" }}.'
+            f'{name}: values must map each name in the file to one name, as in values = {{ "A 1.2" = "a" }}.'
         )
-    return ColumnEntry(column, unit or None, {key: str(value) for key, value in values.items()})
+    return ColumnEntry(column, unit, {key: str(value) for key, value in values.items()})
 
 
 def locate(entries: Mapping[str, ColumnEntry], table: Table) -> dict[str, ColumnSource]:
@@ -71,17 +71,15 @@ def locate(entries: Mapping[str, ColumnEntry], table: Table) -> dict[str, Column
         if index is None:
             column, written = split_header(column)
             if unit and written and unit != written:
-                raise InputError(f"[catalog] {name} gives two units, {written} and {unit}. Remove one.")
-            index, unit = table.find(column), unit or written
+                raise InputError(f"{name} gives two units, {written} and {unit}. Remove one.")
+            index, unit = table.find(column), written if unit is None else unit or written or ""
         if index is None:
             headers = [table.name(at) for at in range(len(table.headers)) if table.name(at)]
-            raise InputError(
-                f"[catalog] {name}: {table.source} has no column {shown(column)}. {suggest(column, headers)}"
-            )
+            raise InputError(f"{name}: {table.source} has no column {shown(column)}. {suggest(column, headers)}")
         other = spellings.setdefault(index, column)
         if folded(other) == folded(column) and squeezed(other) != squeezed(column):
             raise InputError(
-                f"[catalog] {name}: {table.source} has one column for both {shown(other)} and {shown(column)}. "
+                f"{name}: {table.source} has one column for both {shown(other)} and {shown(column)}. "
                 "Add the other column, or correct the name."
             )
         sources[name] = ColumnSource(index, unit, entry.values)

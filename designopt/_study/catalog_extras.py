@@ -11,17 +11,20 @@ from designopt._errors import InputError
 from designopt._names import RESERVED, margin_column, worst_column
 from designopt._reading.headers import is_number
 from designopt._reading.marks import is_identifier
-from designopt._reading.tables import BLANK, Table
-from designopt._reading.words import shown
+from designopt._reading.tables import BLANK, ReadColumn, Table
+from designopt._reading.words import listed_lines, shown
 from designopt._study.catalog_entries import ColumnSource
 from designopt.typing import Column, Columns
 
 
 @dataclass
 class Extras:
+    """`judged` are the columns that the study judges by, where some cells are no numbers and cost their rows."""
+
     columns: Columns = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    judged: dict[str, ReadColumn] = field(default_factory=dict)
 
 
 def is_taken(name: str, model: Model) -> bool:
@@ -30,8 +33,13 @@ def is_taken(name: str, model: Model) -> bool:
     return known or name.startswith((margin_column(""), worst_column("")))
 
 
-def read_extras(table: Table, named: Mapping[str, ColumnSource], inputs: Collection[int], model: Model) -> Extras:
-    """`named` are the columns that the study renames, and `inputs` those that do not travel."""
+def read_extras(
+    table: Table, named: Mapping[str, ColumnSource], inputs: Collection[int], model: Model, judged: Collection[str]
+) -> Extras:
+    """`named` are the columns that the study renames, and `inputs` those that do not travel.
+
+    The study's objectives and constraints need numbers in the `judged` ones.
+    """
     sources = dict(named)
     spoken_for = {*inputs, *(source.index for source in named.values())}
     for index in range(len(table.headers)):
@@ -48,7 +56,9 @@ def read_extras(table: Table, named: Mapping[str, ColumnSource], inputs: Collect
             extras.columns[name], extras.units[name] = table.texts(source.index), ""
         else:
             extras.columns[name], extras.units[name] = table.passthrough_with_unit(source.index)
-            if extras.columns[name].dtype == object:
+            if name in judged and name in named:
+                _read_judged(table, name, source.index, extras)
+            elif extras.columns[name].dtype == object:
                 extras.notes += _why_text(table, source.index, extras.columns[name])
     return extras
 
@@ -75,10 +85,26 @@ def _measured(table: Table, name: str, source: ColumnSource, notes: list[str]) -
         row = min(unread)
         example = f"line {table.lines[row]}: {unread[row]}"
         if len(column.problems) == len(table):
-            raise InputError(f"[catalog] {name} has a unit, and its column has no number in that unit; {example}")
+            raise InputError(f"{name} has a unit, and its column has no number in that unit; {example}")
         notes.append(f"{name} is missing in {len(unread)} of the rows, as in {example}")
     column.values[list(column.problems)] = np.nan
     return column.values
+
+
+def _read_judged(table: Table, name: str, index: int, extras: Extras) -> None:
+    unit = table.unit_of_numbers(index)
+    column = table.read(index, Quantity(unit))
+    if len(column.problems) == len(table) and (reasons := _reasons(table, column)):
+        raise InputError(f"'{name}' is text, so it has no minimum or maximum; {reasons[0]}")
+    extras.columns[name], extras.units[name] = column.values, unit
+    extras.notes += column.notes
+    extras.judged[name] = ReadColumn(column.values, {row: why for row, why in column.problems.items() if why != BLANK})
+    if blank := [int(table.lines[row]) for row, why in sorted(column.problems.items()) if why == BLANK]:
+        extras.notes.append(f"{name} is blank in {listed_lines(blank)}, so no design with such a row is feasible.")
+
+
+def _reasons(table: Table, column: ReadColumn) -> list[str]:
+    return [f"line {table.lines[row]}: {reason}" for row, reason in column.problems.items() if reason != BLANK]
 
 
 def _why_text(table: Table, index: int, texts: Column) -> list[str]:
@@ -88,8 +114,7 @@ def _why_text(table: Table, index: int, texts: Column) -> list[str]:
     if 2 * len(numbers) <= len(sample) or any(text.isdigit() and text[0] == "0" != text for text in numbers):
         return []
     try:
-        problems = table.read(index, Quantity(table.unit(index) or "")).problems
-        reasons = [f"line {table.lines[row]}: {reason}" for row, reason in problems.items() if reason != BLANK]
+        reasons = _reasons(table, table.read(index, Quantity(table.unit(index) or "")))
     except InputError as error:
         reasons = [str(error)]
     return [f"The column {shown(table.headers[index])} travels as text; {reason}" for reason in reasons[:1]]

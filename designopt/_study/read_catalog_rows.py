@@ -1,6 +1,6 @@
 """A study's [catalog] as one axis of the search."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,16 @@ from designopt.typing import Value
 
 
 def read_catalog_rows(
-    table: Mapping[str, Any], model: Model, folder: Path, fixed: Mapping[str, Value], mentioned: list[str]
+    table: Mapping[str, Any],
+    model: Model,
+    folder: Path,
+    fixed: Mapping[str, Value],
+    mentioned: list[str],
+    given: Collection[str] = (),
 ) -> tuple[CatalogRows, tuple[str, ...]]:
     from designopt._study.catalog import read_catalog
 
-    catalog = read_catalog(table, model, folder, fixed, mentioned)
+    catalog = read_catalog(table, model, folder, fixed, mentioned, given)
     rows = CatalogRows(catalog.inputs, catalog.extras, catalog.units, np.asarray(catalog.lines, np.int64))
     return rows, catalog.notes
 

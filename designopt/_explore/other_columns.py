@@ -1,0 +1,125 @@
+"""The columns of a design table that are no inputs: labels, measured values and the outputs of an earlier run."""
+
+import difflib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from designopt._columns import is_numeric
+from designopt._contract.quantity import Quantity
+from designopt._errors import InputError
+from designopt._evaluation.given import Evaluated
+from designopt._names import FEASIBLE, RESERVED
+from designopt._reading.tables import BLANK, Table
+from designopt._reading.words import shown
+from designopt._study.input_columns import family, resembled_input
+from designopt._study.study import Study
+from designopt.typing import Column, Columns
+
+_LIKENESS = 0.75
+_WRITTEN_PRECISION = 1e-4
+"""A spreadsheet saves the digits that it shows, so a result's numbers come back rounded."""
+
+
+@dataclass
+class Carried:
+    """`compared` names the computed columns that the table has values of its own for."""
+
+    columns: Columns = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    compared: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def is_result(table: Table) -> bool:
+    return table.find(FEASIBLE) is not None
+
+
+def check_headers(study: Study, table: Table, others: Collection[int]) -> list[str]:
+    """Refuses what looks like a misspelt input, and returns notes on what may be one under another name."""
+    model, notes = study.model, []
+    absent = [
+        name for name in {**model.inputs, **study.inputs} if all(table.find(n) is None for n in family(model, name))
+    ]
+    for name in map(table.name, others):
+        if (
+            not name
+            or name in study.quantities
+            or name in model.inputs
+            or name.startswith(("margin_", "worst_", "table_"))
+        ):
+            continue
+        close = difflib.get_close_matches(name.lower().replace(" ", "_"), absent, n=1, cutoff=_LIKENESS)
+        if close and (close[0] in study.inputs or close[0] == family(model, close[0])[0]):
+            raise InputError(
+                f"{table.source}: the column {shown(name)} is no input of the model. Did you mean '{close[0]}'? "
+                "Correct the header, or rename the column to something unlike an input."
+            )
+        if (meant := resembled_input(name, model.inputs) or next(iter(close), None)) in absent:
+            notes.append(f"The column {shown(name)} is not used. If it is {meant}, give it that header.")
+    return notes
+
+
+def carry(study: Study, table: Table, others: Collection[int], evaluated: Evaluated) -> Carried:
+    """No column is lost, except that a result's own outputs are computed again."""
+    carried, replaced = Carried(), []
+    for at in others:
+        name, header = table.name(at), table.headers[at].strip()
+        if name not in evaluated.columns:
+            if name and not (is_result(table) and (name in study.quantities or _is_added(name))):
+                carried.columns[_free(header, carried, evaluated)] = table.passthrough(at)
+            continue
+        values, unit = _beside(table, at, evaluated.columns[name], evaluated.units.get(name, ""))
+        differing = _differing_rows(values, evaluated.columns[name])
+        if is_result(table) and len(differing) and name in study.model.inputs and len(family(study.model, name)) == 1:
+            raise InputError(
+                f"{table.source}, line {table.lines[differing[0]]}: {name} is not what the model computes, and the "
+                f"table looks like a result. Remove that column to compute it, or '{FEASIBLE}' to use it."
+            )
+        if is_result(table):
+            replaced += [name] * bool(len(differing))
+        else:
+            kept = carried.compared[name] = _free(f"table_{name}", carried, evaluated)
+            carried.columns[kept], carried.units[kept] = values, unit
+            carried.notes.append(f"{name} is computed{_instead(study, name)}. The table's values are kept as {kept}.")
+    if labels := [name for name in carried.columns if name not in carried.compared.values()]:
+        carried.notes.append(f"Not inputs of the model, so only carried along: {', '.join(labels)}.")
+    if replaced:
+        carried.notes.append(
+            f"The table looks like a result, so these are computed again, and differ from it: {', '.join(replaced)}. "
+            f"To keep both, remove its column '{FEASIBLE}'."
+        )
+    return carried
+
+
+def _is_added(name: str) -> bool:
+    return name in RESERVED or name.startswith(("margin_", "worst_"))
+
+
+def _instead(study: Study, name: str) -> str:
+    given = [other for other in family(study.model, name) if other in study.inputs and other != name]
+    return f", since the design has {given[0]}" if given else ""
+
+
+def _free(name: str, carried: Carried, evaluated: Evaluated) -> str:
+    candidates = (name if count == 1 else f"{name}_{count}" for count in range(1, 2**31))
+    return next(free for free in candidates if free not in carried.columns and free not in evaluated.columns)
+
+
+def _beside(table: Table, at: int, computed: Column, unit: str) -> tuple[Column, str]:
+    """A column in the unit of the computed one, or else as it is."""
+    if is_numeric(computed) and computed.dtype != bool:
+        try:
+            column = table.read(at, Quantity(unit))
+            if set(column.problems.values()) <= {BLANK}:
+                return column.values, unit
+        except InputError:
+            pass
+    return table.passthrough_with_unit(at)
+
+
+def _differing_rows(written: Column, computed: Column) -> Column:
+    if written.dtype.kind != "f" or computed.dtype.kind not in "fiu":
+        return np.array([], np.intp)
+    return np.flatnonzero(~np.isclose(written, computed, rtol=_WRITTEN_PRECISION) & ~np.isnan(written))
