@@ -60,7 +60,8 @@ def open_with_table(
     def supplied(model: Model, given: Collection[str] = ()) -> Iterator[str]:
         varied, fixed = source.document.get("variables", {}), source.document.get("fixed", {})
         tables.append(read([*model.inputs, *varied, *fixed]))
-        return _supplied(tables[0], model, {*given, *varied, *fixed, *overrides.values}, fixed, overrides.values)
+        settled = {*given} - {*varied, *fixed} | {*overrides.values}
+        return _supplied(tables[0], model, varied, fixed, settled)
 
     study = build_study(source, replace(overrides, supplied=supplied))
     if not len(tables[0]):
@@ -69,15 +70,18 @@ def open_with_table(
 
 
 def _supplied(
-    table: Table, model: Model, given: Collection[str], fixed: Collection[str], overridden: Collection[str]
+    table: Table, model: Model, varied: Collection[str], fixed: Collection[str], settled: Collection[str]
 ) -> Iterator[str]:
-    """Of inputs that say the same thing, the table supplies one: that which the study has, or else the first."""
+    """Of inputs that say the same thing, the table supplies one: that which the study has, or else the first.
+
+    No other can stand in for an input that is `settled` by the catalogue or the command.
+    """
     for name, quantity in model.inputs.items():
         members = family(model, name)
         present = [member for member in members if table.find(member) is not None]
-        if name != members[0] or not present or any(member in overridden for member in members):
+        if name != members[0] or not present or any(member in settled for member in members):
             continue
-        stated = next((member for member in members if member in given), None)
+        stated = next((member for member in members if member in varied or member in fixed), None)
         if stated in present:
             continue
         # In a result, an input that the model can do without holds what the model computed.

@@ -85,8 +85,8 @@ class Table:
     ) -> ReadColumn:
         """A column as values of `quantity`. `unit` is that of its bare cells, should the header not say.
 
-        `aliases` come before the quantity's own. The header of a `renamed` column is not the quantity's name, and may hold a
-        unit in words.
+        `aliases` come before the quantity's own. The header of a `renamed` column is not the quantity's name, and may
+        hold a unit in words.
         """
         if quantity.kind == "any" and not quantity.unit:
             column = self._read_anything(index, aliases)

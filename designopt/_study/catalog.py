@@ -155,7 +155,7 @@ def _restated(known: Columns, of_row: Collection[str], model: Model) -> Columns:
     for name in of_row:
         own = family(model, name)[0]
         if own != name and model.inputs[own].unit == model.inputs[name].unit:
-            with contextlib.suppress(AttributeError):
+            with contextlib.suppress(AttributeError, InputError):
                 restated[own] = getattr(model.design(known), own)
     return restated
 

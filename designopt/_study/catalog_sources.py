@@ -73,7 +73,8 @@ class Sources:
             elif name in self._model.inputs and self._is_open(name):
                 yield f'The column {header} gives no input. To use it, write {name} = "{name}" in [catalog].'
         for index, meant in self._guesses().items():
-            yield f"The column {shown(self._table.headers[index])} gives no input. If it is {meant}, say so in [catalog]."
+            header = shown(self._table.headers[index])
+            yield f"The column {header} gives no input. If it is {meant}, say so in [catalog]."
 
     def _is_chosen(self, name: str, offered: Mapping[str, ColumnSource]) -> bool:
         """Lists often give one size in several ways. The model's own comes first, then the study's choice."""

@@ -36,7 +36,7 @@ def _words(header: str) -> list[str]:
 
 
 def _matched(words: list[str], heading: list[str]) -> int:
-    """How many letters of a header a heading explains. All its words must be there, in any order, whole or cut short."""
+    """How many letters of a header a heading explains. All its words must be there, whole or cut short."""
     if _plain("".join(words)) == _plain("".join(heading)) and len("".join(heading)) > _SYMBOL_LENGTH:
         return len("".join(words)) + 1
     if len("".join(heading)) == 1 and len(words) > 1:

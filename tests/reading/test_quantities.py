@@ -114,3 +114,39 @@ def test_choices_and_bounds():
         read_value("0 in", Quantity("mm", above=0))
     with pytest.raises(InputError, match="whole number"):
         read_value("2,5", Quantity(kind="integer"))
+
+
+ALLOY = Quantity(
+    kind="text",
+    choices=("music-wire", "stainless-302", "chrome-silicon", "vdsicr", "en-10270-1-dh"),
+    aliases={"AISI 302": "stainless-302", "302 stainless": "stainless-302", "1.4310": "stainless-302"},
+)
+
+
+@pytest.mark.parametrize("written", ["AISI 302", "aisi302", "302_STAINLESS", "Stainless 302", 1.4310, "1,431"])
+def test_a_choice_by_any_spelling_that_the_model_knows(written):
+    assert read_value(written, ALLOY) == "stainless-302"
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "316 stainless",
+        "17-7 stainless",
+        "stainless",
+        "302L stainless",
+        "1.4301",
+        "chrome-nickel",
+        "FDSiCr",
+        "VDSiCrV",
+        "EN 10270-1 DM",
+    ],
+)
+def test_another_alloy_is_never_offered(written):
+    with pytest.raises(InputError, match="Choose from: music-wire"):
+        read_value(written, ALLOY)
+
+
+def test_a_misspelt_word_is_corrected():
+    with pytest.raises(InputError, match="Did you mean 'music-wire'"):
+        read_value("musik wier", ALLOY)

@@ -125,3 +125,38 @@ def test_the_shipped_catalogue():
     catalog = read_catalog({"file": "stock-springs.csv"}, built_in_model("coil-hammer"), folder, {})
     assert (len(catalog), catalog.extras["part"][0], catalog.units["price"]) == (60, "000412", "EUR")
     assert catalog.notes == ("stock-springs.csv: 60 of 60 rows can be used.",)
+
+
+@pytest.mark.parametrize("cell", ["POA", "call", "3.91*", "#REF!", "3 $"])
+@pytest.mark.parametrize(("header", "entries"), [("price [EUR]", {}), ("Preis [EUR]", {"price": "Preis"})])
+def test_a_price_that_is_no_number_costs_its_row(read, cell, header, entries):
+    catalog = read(entries, f"bore;{header}\n1;2,50\n2;{cell}\n3;\n4;04,10\n", mentioned=["price"])
+    np.testing.assert_equal(catalog.extras["price"], [2.5, np.nan, 4.1])
+    assert "1 left out (line 3): price" in catalog.notes[1]
+    assert "price is blank in line 4" in catalog.notes[-1]
+
+
+def test_prices_in_two_currencies_are_not_compared(read):
+    catalog = read({}, "bore,price,currency\n1,2,EUR\n2,1,USD\n3,4,EUR\n", mentioned=["price"])
+    assert (catalog.extras["price"].tolist(), catalog.units["price"]) == ([2, 4], "EUR")
+
+
+def test_a_column_of_text_is_no_objective(read):
+    with pytest.raises(InputError, match="'grade' is text.*line 2: 'a'"):
+        read({}, "bore,grade\n1,a\n", mentioned=["grade"])
+
+
+def test_units_that_the_study_states(read):
+    entries = {"bore": "ID", "ribs": {"column": "n", "unit": ""}}
+    assert lists(read(entries, "ID [in],n (Rip.)\n1,4\n").inputs) == {"bore": [25.4], "ribs": [4]}
+    assert read({"bore": "ID [in]"}, "Inch series\nID,n\n1,4\n").inputs["bore"].tolist() == [25.4]
+    model = Model("own", dict, {"rate": Quantity("lbf/in")}, {})
+    assert read({"rate": "R [lbf/in]"}, "R (lb/in),x\n3,1\n", model=model).inputs["rate"].tolist() == [3]
+    with pytest.raises(InputError, match="line 1 says 'All dimensions in inches'"):
+        read({"bore": "ID [mm]"}, "All dimensions in inches\nID,n\n1,4\n")
+
+
+@pytest.mark.parametrize("header", ["Bore dia. inch", "ID in.", "ID_cm", 'ID"'])
+def test_a_unit_in_the_words_of_a_header(read, header):
+    with pytest.raises(InputError, match="its header says"):
+        read({"bore": header}, f"x,{header}\n1,2\n")

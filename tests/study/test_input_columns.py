@@ -1,0 +1,113 @@
+"""Tables that give one size in several ways."""
+
+import pytest
+
+import designopt
+from designopt._study.catalog import read_catalog
+from designopt._study.input_columns import resembled_input
+
+
+def _mean(ring):
+    return ring.outer - ring.wall if "outer" in ring else ring.inner + ring.wall
+
+
+class Ring(designopt.Design):
+    wall = designopt.takes("mm", headers=["d"])
+    mean = designopt.takes("mm", headers=["D", "Dm", "mean diameter"], computed=_mean)
+    outer = designopt.takes(
+        "mm",
+        instead_of="mean",
+        headers=["OD", "De", "outside diameter", "Außendurchmesser"],
+        computed=lambda r: r.mean + r.wall,
+    )
+    inner = designopt.takes("mm", instead_of="mean", headers=["ID", "Di"], computed=lambda r: r.mean - r.wall)
+    squeeze = designopt.takes("mm", default=0.0, computed=lambda r: r.force / 2 if "force" in r else 0 * r.wall)
+    force = designopt.takes("N", instead_of="squeeze", computed=lambda r: 2 * r.squeeze)
+    area = designopt.gives("mm^2")
+
+
+@designopt.model(
+    design=Ring, vectorized=True, quick=True, checks=[designopt.Check("no hole", lambda mean, wall: mean > wall)]
+)
+def ring(**inputs):
+    return {"area": Ring(inputs).mean * inputs["wall"]}
+
+
+@pytest.fixture
+def catalog(tmp_path):
+    def read(text, given=(), **entries):
+        (tmp_path / "c.csv").write_text(text, encoding="utf-8")
+        found = read_catalog({"file": "c.csv", **entries}, ring, tmp_path, {}, (), given)
+        return list(found.inputs), list(found.extras), "\n".join(found.notes)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("header", "meant"),
+    [
+        *((header, "outer") for header in ("OD", "O.D.", "od", "D_e", "Outside Dia.", "OutsideDiam", "Ring OD max")),
+        *((header, "outer") for header in ("AUSSENDURCHMESSER", "Außendurchm.", "Diameter, outside")),
+        ("D", "mean"),
+        ("d", "wall"),
+        *((header, None) for header in ("Diameter", "Prix de vente", "Model", "Series D", "")),
+    ],
+)
+def test_what_a_header_resembles(header, meant):
+    assert resembled_input(header, ring.inputs) == meant
+
+
+def test_a_catalogue_gives_one_input_of_each_kind(catalog):
+    assert catalog("wall,outer,mean\n1,6,5")[:2] == (["wall", "mean"], ["catalog_outer"])
+    assert catalog("wall,inner,outer\n1,4,6")[:2] == (["wall", "outer"], ["catalog_inner"])
+    assert catalog("wall,ID,outer\n1,4,6", inner="ID")[:2] == (["inner", "wall"], ["catalog_outer"])
+    assert catalog("wall,De,D\n1,6,5", outer="De", mean="D")[:2] == (["mean", "wall"], ["catalog_outer"])
+
+
+def test_a_header_alone_overrules_neither_the_study_nor_a_default(catalog):
+    inputs, _, notes = catalog("wall,outer,force\n1,6,9", given=["mean"])
+    assert inputs == ["wall"]
+    assert "The study gives mean, so the column 'outer' is not used" in notes
+    assert 'write force = "force"' in notes
+
+
+def test_a_mapping_that_looks_wrong_gets_a_warning(catalog):
+    assert "read as mean, but looks like outer" in catalog("wall,OD [in]\n1,6", mean="OD")[2]
+    assert "looks like" not in catalog("wall,Dm\n1,6", mean="Dm")[2]
+    inputs, _, notes = catalog("wall,OD\n1,6")
+    assert (inputs, "If it is outer" in notes) == (["wall"], True)
+    with pytest.raises(designopt.InputError, match='they may be: wall = "d", outer = "OD"'):
+        catalog("d,OD\n1,6")
+
+
+def test_rows_are_checked_by_what_follows_from_them(catalog):
+    assert "(line 3): no hole" in catalog("wall,outer\n1,6\n4,6")[2]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("fixed", "table", "mean", "kept"),
+    [
+        ({}, {"outer": 6}, 5, []),
+        ({}, {"outer": 9, "mean": 5}, 5, ["table_outer"]),
+        ({"outer": "7 mm"}, {"outer": 6, "mean": 9}, 5, ["table_mean"]),
+        ({"mean": "9 mm"}, {"outer": 6}, 5, []),
+        ({"squeeze": "1 mm"}, {"mean": 5, "force": 3}, 5, ["table_force"]),
+    ],
+)
+def test_a_design_table_gives_one_input_of_each_kind(fixed, table, mean, kept):
+    study = {"model": ring, "fixed": {"wall": "1 mm", **fixed}}
+    frame = designopt.evaluate(study, table)
+    assert (frame.area[0], [name for name in frame if name.startswith("table_")]) == (mean, kept)
+    assert designopt.evaluate(study, frame).area[0] == mean
+
+
+def test_measured_values_stand_beside_the_computed_ones(tmp_path):
+    (tmp_path / "t.csv").write_text("trial,mean [mm],area [cm²],worst_case\n7,5,0.06,x\n8,6,,y", encoding="utf-8")
+    with pytest.warns(UserWarning, match="kept as table_area|carried along"):
+        frame = designopt.evaluate({"model": ring, "fixed": {"wall": "1 mm"}}, tmp_path / "t.csv")
+    assert frame[["trial", "table_area", "area", "worst_case"]].fillna(0).values.tolist() == [
+        [7, 6, 5, "x"],
+        [8, 0, 6, "y"],
+    ]
+    assert frame.attrs["units"]["table_area"] == "mm^2"
