@@ -131,8 +131,9 @@ def unit_named(word: str) -> str:
     over, slash, under = word.partition("/")
     if slash and "/" not in under and not is_common_unit(word) and unit_named(over) and unit_named(under):
         return f"{unit_named(over)}/{unit_named(under)}"
-    # A capital M or G is more often a size or a series than a metre or a gram.
-    return word if (len(word) > 1 or word in SYMBOLS) and " " not in word and is_common_unit(word) else ""
+    # In another letter case, M, G and Dm are more often a size, a series or a symbol than a unit.
+    is_spelt = word in SYMBOLS or len(word) > 2 or word.lower() in ("mm", "cm", "in", "kg", "kn", "hz", "1/s")
+    return word if is_spelt and " " not in word and is_common_unit(word) else ""
 
 
 def _in_clause(clause: str) -> Iterator[Mention]:

@@ -112,10 +112,12 @@ def _is_unit(text: str) -> bool:
 
 
 def _in_header(header: str) -> list[Mention]:
-    """In "OD in." the last word is a unit, and in "D_m" or "L min" it is not."""
+    """In "OD in." the last word is a unit. In "D_m", "mean dm" and "L min" it is part of the name."""
     *first, last = re.split(r"[\s_,-]+", header.strip())
-    trailing = unit_named(last) if first and len(last) > 1 and last.lower() != "min" else ""
-    return [*mentions(header), *([Mention(trailing)] if trailing else [Mention("in")] * header.endswith('"'))]
+    if header.endswith('"'):
+        return [Mention("in")]
+    trailing = unit_named(last) if len(last) > 1 and last.lower() not in ("min", "dm") else ""
+    return [*mentions(header), *[Mention(trailing)] * bool(trailing)] if first or "/" in header else []
 
 
 def _contradicts(found: Mention, unit: str, confirmed: bool) -> bool:

@@ -142,8 +142,8 @@ def test_prices_in_two_currencies_are_not_compared(read):
 
 
 def test_a_column_of_text_is_no_objective(read):
-    with pytest.raises(InputError, match="'grade' is text.*line 2: 'a'"):
-        read({}, "bore,grade\n1,a\n", mentioned=["grade"])
+    with pytest.raises(InputError, match=r"'finish' is text.*line 2: 'a'"):
+        read({}, "bore,finish\n1,a\n", mentioned=["finish"])
 
 
 def test_units_that_the_study_states(read):
