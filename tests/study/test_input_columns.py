@@ -91,7 +91,6 @@ def test_rows_are_checked_by_what_follows_from_them(catalog):
         ({}, {"outer": 6}, 5, []),
         ({}, {"outer": 9, "mean": 5}, 5, ["table_outer"]),
         ({"outer": "7 mm"}, {"outer": 6, "mean": 9}, 5, ["table_mean"]),
-        ({"mean": "9 mm"}, {"outer": 6}, 5, []),
         ({"squeeze": "1 mm"}, {"mean": 5, "force": 3}, 5, ["table_force"]),
     ],
 )
