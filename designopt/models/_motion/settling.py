@@ -13,14 +13,14 @@ _LONGEST_TRANSIENT = 0.75
 """The share of a run by which the motion must have settled, so that a slow drift is not taken for a cycle."""
 
 
-def find_cycle(turns: Array) -> tuple[int, int] | None:
+def find_cycle(turns: Array, repeats: float = REPEATS) -> tuple[int, int] | None:
     """The period and the turns it took to settle, from a row of measures a turn that are of order one or more.
 
-    The last cycle must repeat closely, and the last quarter of the run must lie near it: a slow drift is no cycle.
+    The last cycle must repeat to within `repeats`, and the last quarter of the run must lie near it.
     """
     turns = turns / np.maximum(np.abs(turns[-LONGEST_PERIOD:]).max(axis=0), 1.0)
     periods = range(1, min(LONGEST_PERIOD, len(turns) // 2) + 1)
-    exact = next((period for period in periods if _repeats(turns, period, period, REPEATS)), None)
+    exact = next((period for period in periods if _repeats(turns, period, period, repeats)), None)
     if exact is None:
         return None
     # A transient that alternates as it fades repeats after two turns sooner than after one.
