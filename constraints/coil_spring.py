@@ -18,7 +18,9 @@ def coil_fatigue(spring: Design, safety: float) -> Margin:
 def coils_clear(spring: Design) -> Margin:
     """At the shortest length the coils keep the clearance that a moving spring needs."""
     clearance = least_coil_clearance(spring.wire_diameter, spring.coil_diameter, spring.active_coils)
-    return at_least(spring.shortest_length, spring.solid_length + clearance)
+    # Where waves run along the spring, the coils are closest at the place of the largest force.
+    length = spring.free_length - spring.largest_force / spring.spring_rate
+    return at_least(length, spring.solid_length + clearance, "mm")
 
 
 @constraint(quick=True)

@@ -9,16 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from designopt.models._common import POISSON_RATIO, Real, floats
-from designopt.models._wire import MATERIALS, Wire, wire_properties, wire_range
+from designopt.models._spring_tolerances import coil_diameter_tolerance, force_tolerance, wire_tolerance
+from designopt.models._stress_range import allowed_stress_range, fatigue_grade
+from designopt.models._wire import MATERIALS, Wire, wire_properties, wire_range, wire_standard
 from designopt.typing import Array
 
 __all__ = [
     "MATERIALS",
     "Wire",
+    "allowed_stress_range",
     "buckling_deflection",
+    "coil_diameter_tolerance",
     "coil_mass",
     "curvature_factor",
+    "endurance_limit",
+    "fatigue_grade",
     "fatigue_safety",
+    "force_tolerance",
     "least_coil_clearance",
     "shear_strength",
     "shear_stress",
@@ -27,6 +34,8 @@ __all__ = [
     "surge_frequency",
     "wire_properties",
     "wire_range",
+    "wire_standard",
+    "wire_tolerance",
 ]
 
 
@@ -48,15 +57,15 @@ def coil_mass(wire_diameter: Real, coil_diameter: Real, coils: Real, density: Re
     return np.pi**2 / 4 * floats(wire_diameter) ** 2 * coil_diameter * coils * density
 
 
-def solid_length(wire_diameter: Real, active_coils: Real, ground: ArrayLike = True) -> Array:
-    """The length with all coils touching, in m: (n + 2) d with `ground` ends, else (n + 3.5) d.
+def solid_length(wire_diameter: Real, active_coils: Real, ground: ArrayLike = True, allowance: Real = 1.5) -> Array:
+    """The length with all coils touching, in m: (n + 2) d with `ground` ends, else (n + 2 + allowance) d.
 
-    Unground ends add one wire diameter in theory. Stock springs are tabulated with one and a half, which is used here.
+    Unground ends add one wire diameter in theory. Stock springs are tabulated with one and a half.
 
     >>> print(f"{solid_length(0.002, 10):.3f} {solid_length(0.002, 10, ground=False):.3f}")
     0.024 0.027
     """
-    return floats(wire_diameter) * (active_coils + np.where(ground, 2.0, 3.5))
+    return floats(wire_diameter) * (active_coils + np.where(ground, 2.0, 2.0 + allowance))
 
 
 def least_coil_clearance(wire_diameter: Real, coil_diameter: Real, active_coils: Real) -> Array:
@@ -96,22 +105,39 @@ def shear_strength(tensile_strength: Real) -> Array:
     return 0.67 * floats(tensile_strength)
 
 
-def fatigue_safety(
-    stress_amplitude: Real, mean_stress: Real, tensile_strength: Real, shot_peened: ArrayLike = False
-) -> Array:
-    """Goodman's safety factor for endless life, 1 / (τ_a / S_e + τ_m / S_u), with S_e = S_a / (1 − S_m / S_u).
+def endurance_limit(tensile_strength: Real, shot_peened: ArrayLike = False) -> Array:
+    """The amplitude that Goodman's line allows at a mean stress of zero, S_e = S_a / (1 − S_m / S_u), in Pa.
 
     The line runs through Zimmerli's endurance point S_a, S_m = 241, 379 MPa, or 398, 534 MPa shot-peened, which was
-    measured on steel wire under 10 mm. For peened wire with R_m below 1391 MPa that point lies above S_u, so compare
-    the peak stress with `shear_strength` too. NaN where S_u is not above S_m.
+    measured on steel wire under 10 mm. NaN where S_u is not above S_m.
+
+    >>> print(f"{endurance_limit(1955e6) / 1e6:.0f}")
+    339
+    """
+    amplitude, mean = np.where(shot_peened, 398e6, 241e6), np.where(shot_peened, 534e6, 379e6)
+    rest = 1 - mean / shear_strength(tensile_strength)
+    return amplitude / np.where(rest > 0, rest, np.nan)
+
+
+def fatigue_safety(
+    stress_amplitude: Real,
+    mean_stress: Real,
+    tensile_strength: Real,
+    shot_peened: ArrayLike = False,
+    *,
+    endurance: Real | None = None,
+) -> Array:
+    """Goodman's safety factor for endless life, 1 / (τ_a / S_e + τ_m / S_u). S_e is `endurance`, or `endurance_limit`.
+
+    For peened wire with R_m below 1391 MPa Zimmerli's point lies above S_u, so compare the peak stress with
+    `shear_strength` too.
 
     >>> print(f"{fatigue_safety(205e6, 273e6, 1955e6):.2f}")
     1.23
     """
-    ultimate = shear_strength(tensile_strength)
-    amplitude, mean = np.where(shot_peened, 398e6, 241e6), np.where(shot_peened, 534e6, 379e6)
-    usage = stress_amplitude * (1 - mean / ultimate) / amplitude + mean_stress / ultimate
-    return 1 / np.where(ultimate > mean, usage, np.nan)
+    if endurance is None:
+        endurance = endurance_limit(tensile_strength, shot_peened)
+    return 1 / (stress_amplitude / floats(endurance) + mean_stress / shear_strength(tensile_strength))
 
 
 def surge_frequency(

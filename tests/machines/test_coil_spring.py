@@ -121,9 +121,11 @@ def test_a_spring_that_cannot_exist_says_why(changes, reason):
 @pytest.mark.parametrize(
     ("name", "written", "meant"),
     [
-        ("material", "EN 10270-1", "hard-drawn"),
-        ("material", "din en 10270-1-dh", "hard-drawn"),
-        ("material", "EN 10270-3-1.4310", "stainless-302"),
+        ("material", "EN 10270-1", "EN 10270-1 SM"),
+        ("material", "din en 10270-1-dh", "EN 10270-1 DH"),
+        ("material", "VDSiCr", "EN 10270-2 VDSiCr"),
+        ("material", "HARD_DRAWN_WIRE", "hard-drawn"),
+        ("material", "EN 10270-3-1.4310", "EN 10270-3 1.4310"),
         ("material", "Music Wire", "music-wire"),
         ("ends", "Rattachés et meulés", "ground"),
         ("ends", "Rattaches", "unground"),
@@ -135,7 +137,7 @@ def test_catalogue_spellings(name, written, meant):
     assert read_choice(written, MODEL.inputs[name].choices, MODEL.inputs[name].aliases) == meant
 
 
-@pytest.mark.parametrize(("name", "written"), [("material", "EN 10270-1 SL"), ("ends", "open")])
+@pytest.mark.parametrize(("name", "written"), [("material", "316 stainless"), ("ends", "open")])
 def test_what_is_weaker_or_different_has_no_alias(name, written):
     with pytest.raises(InputError, match="not one of the choices"):
         read_choice(written, MODEL.inputs[name].choices, MODEL.inputs[name].aliases)

@@ -40,17 +40,17 @@ def test_the_goodman_line_joins_zimmerlis_point_and_the_strength(peened, amplitu
         ("stainless-302", 5.1, 2911 / 5.1**0.478),
     ],
 )
-def test_strength(material, millimetres, expected):
+def test_strength_follows_shigleys_table(material, millimetres, expected):
     assert coil.wire_properties(material, millimetres / 1000).tensile_strength == pytest.approx(expected * 1e6)
 
 
 def test_each_material_has_a_strength_up_to_its_edges_and_none_beyond():
     edges = np.array([[0.1, 0.5, 0.7, 0.8, 1.6, 0.3], [6.5, 12.7, 12.7, 11.1, 9.5, 10]]) * 1e-3
-    wire = coil.wire_properties(coil.MATERIALS, edges)
+    wire = coil.wire_properties(coil.MATERIALS[:6], edges)
     assert np.isfinite(wire.tensile_strength).all()
     assert wire.shear_modulus[0].tolist() == [79.3e9] * 5 + [68.95e9]
     assert wire.density[0].tolist() == [7860] * 5 + [7910]
-    assert np.isnan(coil.wire_properties(coil.MATERIALS, edges * [[0.999], [1.001]]).tensile_strength).all()
+    assert np.isnan(coil.wire_properties(coil.MATERIALS[:6], edges * [[0.999], [1.001]]).tensile_strength).all()
 
 
 def test_an_unknown_material_is_named():

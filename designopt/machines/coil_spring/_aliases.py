@@ -1,25 +1,22 @@
 """How catalogues spell wire materials and spring ends. The reader ignores case, spaces and hyphens."""
 
-_MATERIALS = {
+from designopt.models.coil_spring import MATERIALS
+
+_OTHER_NAMES = {
     "music-wire": ("ASTM A228", "A228"),
-    "oil-tempered": ("ASTM A229", "A229"),
-    # EN 10270-1 covers several grades. All from SM up are stronger than hard-drawn wire, but need not reach music wire.
-    "hard-drawn": (
-        "ASTM A227",
-        "A227",
-        *(f"{body} 10270-1{grade}" for body in ("EN", "DIN EN") for grade in ("", " SM", " DM", " SH", " DH")),
-    ),
+    "oil-tempered": ("ASTM A229", "A229", "oil-tempered wire", "oil-tempered MB"),
+    "hard-drawn": ("ASTM A227", "A227", "hard-drawn wire", "hard-drawn MB"),
     "chrome-vanadium": ("ASTM A232", "A232"),
     "chrome-silicon": ("ASTM A401", "A401"),
-    "stainless-302": (
-        "302 stainless",
-        "AISI 302",
-        "ASTM A313 302",
-        "1.4310",
-        "X10CrNi18-8",
-        "EN 10270-3-1.4310",
-        "DIN EN 10270-3-1.4310",
-    ),
+    "stainless-302": ("302 stainless", "AISI 302", "ASTM A313 302", "ASTM A313 type 302"),
+    # Without a grade: the weakest but SL, which is seldom made into stock springs.
+    "EN 10270-1 SM": ("EN 10270-1", "DIN EN 10270-1"),
+    "EN 10270-3 1.4310": ("X10CrNi18-8",),
+}
+
+_MATERIALS = {
+    name: (*_OTHER_NAMES.get(name, ()), *((name.split()[-1], f"DIN {name}") if name.startswith("EN ") else ()))
+    for name in MATERIALS
 }
 
 # Open ends are left out on purpose: they have other end coils than the model's two.

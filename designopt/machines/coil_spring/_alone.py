@@ -9,7 +9,7 @@ from designopt.objectives import coil_spring as objectives
 from designopt.typing import Array, Columns
 
 from ._datasheet import coil_datasheet
-from ._design import CAVEATS, CHECKS, Coil, as_made, at_work
+from ._design import CAVEATS, CHECKS, Coil
 
 
 class CoilSpring(Coil):
@@ -37,10 +37,11 @@ class CoilSpring(Coil):
         "below it, waves along the spring add stress that is not computed.",
         *CAVEATS,
     ),
+    as_built=Coil.as_built,
     quick=True,
-    version="0.1.0",
+    version="0.2.0",
 )
 def coil_spring(**inputs: Any) -> Columns:
     """A cold-coiled compression spring with closed ends, working from a preload through a stroke."""
-    made = as_made(inputs)
-    return made | at_work(inputs | made, inputs["spring_deflection"], inputs.get("working_frequency", math.nan))
+    spring = CoilSpring(inputs)
+    return spring.as_made() | spring.at_work(spring.spring_deflection, inputs.get("working_frequency", math.nan))
