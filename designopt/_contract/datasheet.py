@@ -1,36 +1,86 @@
 """What a model puts on the datasheet of one design."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
+from designopt._contract.drawing import Curve, Drawing
 from designopt.typing import Value, Values
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`input` names the model input that the entry shows, so that its tolerance is printed beside it."""
+    """One value. `input` names the model input that it shows, so that the study's tolerance is printed beside it.
+
+    `tolerance` is the ± to demand where the study has none. The sheet marks it as not checked, unless `is_checked`
+    says that the study's other tolerances cover it. `note` is a few words, such as the standard that gives it.
+    """
 
     label: str
     value: Value
     unit: str = ""
     input: str | None = None
+    tolerance: float | None = None
+    is_checked: bool = False
+    note: str = ""
 
     @staticmethod
     def of(values: Values) -> Callable[..., "Entry"]:
-        """A function `entry(label, name, unit="")` for entries that show an input or output as it is."""
+        """A function `entry(label, name, unit="", note="")` for entries that show an input or output as it is."""
 
-        def entry(label: str, name: str, unit: str = "") -> Entry:
-            return Entry(label, values[name], unit, input=name)
+        def entry(label: str, name: str, unit: str = "", note: str = "") -> Entry:
+            return Entry(label, values[name], unit, input=name, note=note)
 
         return entry
 
 
 @dataclass(frozen=True)
 class EntryGroup:
+    """The maker has to meet a `demanded` group. Any other merely informs, with the range that the tolerances give."""
+
     title: str
     entries: tuple[Entry, ...]
+    demanded: bool = False
+    note: str = ""
 
 
-Datasheet: TypeAlias = Callable[[Values], Sequence[EntryGroup]]
+@dataclass(frozen=True)
+class Dimension:
+    """`entry` between two points of a sketch, on that `side` of it: above or below for a width, else for a height.
+
+    Give the entry a short label, such as "L0". What is not `demanded` stands in brackets.
+    """
+
+    entry: Entry
+    start: tuple[float, float]
+    end: tuple[float, float]
+    side: Literal["above", "below", "left", "right"] = "below"
+    demanded: bool = True
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A view of the part, with y upward, in any one unit. It is scaled to fit, and need not be true to size.
+
+    Of the `outlines`, a "line" is an edge, "dashed" is a centre line, and an "area" is cut or shaded. Each covers
+    those before it. A label, if not empty, is written at the outline's middle.
+    """
+
+    title: str
+    outlines: tuple[Curve, ...]
+    dimensions: tuple[Dimension, ...] = ()
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """What a design was checked with: each tolerance as the study names it, and all values at each corner."""
+
+    tolerances: Mapping[str, str] = field(default_factory=dict)
+    corners: Sequence[Values] = ()
+
+
+SheetParts: TypeAlias = Sequence[EntryGroup | Sketch | Drawing]
+
+Datasheet: TypeAlias = Callable[[Values], SheetParts] | Callable[[Values, Scatter], SheetParts]
 """Also called for each tolerance corner, to print each entry's range: keep the labels the same for all values."""

@@ -1,6 +1,7 @@
 """A picked design on one printable page, for whoever makes the part."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -9,7 +10,7 @@ import jinja2
 import numpy as np
 
 from designopt._columns import length, row
-from designopt._contract.datasheet import Entry, EntryGroup
+from designopt._contract.datasheet import Entry, EntryGroup, Scatter, SheetParts
 from designopt._errors import InputError
 from designopt._evaluation.corners import all_corners, at_corners
 from designopt._evaluation.given import evaluate_given
@@ -63,7 +64,12 @@ def write_datasheet(choice: Choice, path: Path) -> None:
 def _sections(choice: Choice) -> list[tuple[str, list[_Row]]]:
     assert choice.study
     record, values = choice.result.record, choice.values
-    describe = choice.study.model.datasheet or (lambda values: _plain_sections(choice, values))
+    parts: Callable[..., SheetParts] = choice.study.model.datasheet or (lambda values: _plain_sections(choice, values))
+    scatter = [Scatter()] * (len(inspect.signature(parts).parameters) > 1)
+
+    def describe(values: Values) -> list[EntryGroup]:
+        return [part for part in parts(values, *scatter) if isinstance(part, EntryGroup)]
+
     own = describe(values)
     corners = [_by_label(describe(corner)) for corner in _corner_values(choice)]
     sections = [
