@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.search_case import Case
+from benchmarks.search_case import Case, between, from_pymoo
 from benchmarks.search_hammer import hammer_case
 
 FRONTS = ("hammer", "zdt1", "bnh", "osy", "tnk", "welded_beam", "dtlz2", "mixed_spring")
@@ -20,29 +20,15 @@ def get_case(name):
     if name == "hammer":
         return hammer_case()
     if name == "tension_spring":
-        return Case(name, (_range(0.05, 2), _range(0.25, 1.3), _range(2, 15)), 1, 4, _tension_spring)
-    variables = ({"choices": list(range(1, 71))}, _range(0.6, 3), {"choices": list(WIRES)})
+        return Case(
+            name, (between(0.05, 2), between(0.25, 1.3), between(2, 15)), 1, 4, _tension_spring, optimum=OPTIMA[name]
+        )
+    variables = ({"choices": list(range(1, 71))}, between(0.6, 3), {"choices": list(WIRES)})
     if name == "sandgren_spring":
-        return Case(name, variables, 1, 5, lambda x: _compression_spring(x, objectives=1))
+        return Case(name, variables, 1, 5, lambda x: _compression_spring(x, objectives=1), optimum=OPTIMA[name])
     if name == "mixed_spring":
         return Case(name, variables, 2, 5, lambda x: _compression_spring(x, objectives=2))
-    return _from_pymoo(name)
-
-
-def _range(low, high):
-    return {"min": float(low), "max": float(high)}
-
-
-def _from_pymoo(name):
-    from pymoo.problems import get_problem
-
-    problem = get_problem(name)
-
-    def function(x):
-        with np.errstate(all="ignore"):
-            return problem.evaluate(x, return_values_of=["F", "G"])
-
-    return Case(name, tuple(map(_range, problem.xl, problem.xu)), problem.n_obj, problem.n_ieq_constr, function)
+    return from_pymoo(name)
 
 
 def _tension_spring(x):

@@ -1,0 +1,161 @@
+"""Engineering problems with one objective, from their published formulas, and stepped or noisy forms of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.search_case import Case, between
+
+
+def _case(name, variables, formulas, optimum):
+    def function(x):
+        with np.errstate(all="ignore"):
+            value, *limits = formulas(*x.T)
+        return value[:, None], np.array(limits).reshape(len(limits), len(x)).T
+
+    middle = np.array([[v["choices"][0] if "choices" in v else v["max"] for v in variables]], float)
+    return Case(name, tuple(variables), 1, function(middle)[1].shape[1], function, optimum=optimum)
+
+
+def noisy(case, size):
+    """Noise like that of a mesh: it differs from design to design, and repeats for the same one."""
+
+    def function(x):
+        f, g = case.function(x)
+        words = np.ascontiguousarray(x).view(np.uint64)
+        factors = np.random.default_rng(0).integers(2**64, size=(x.shape[1], 1 + g.shape[1]), dtype=np.uint64)
+        wobble = size * (((words ^ (words >> np.uint64(29))) @ (factors | np.uint64(1))) / 2.0**63 - 1)
+        return f * (1 + wobble[:, :1]), g + wobble[:, 1:]
+
+    return replace(case, function=function, noise=size)
+
+
+def cantilever(segments, step=None):
+    """Svanberg (1987): the lightest beam of hollow square segments for a given tip deflection. Solved by Lagrange."""
+    lever = np.arange(segments, 0, -1.0)
+    shares = (lever**3 - (lever - 1) ** 3) * (5 / segments) ** 3
+
+    def formulas(*heights):
+        heights = np.array(heights)
+        return 0.312 * heights.mean(axis=0), shares @ heights**-3.0 - 1
+
+    optimum = 0.312 / segments * (shares**0.25).sum() ** (4 / 3)
+    return _case("cantilever", [between(0.1, 10, step)] * segments, formulas, optimum)
+
+
+def pressure_vessel():
+    """Sandgren (1990), with plates in sixteenths of an inch."""
+
+    def formulas(shell, head, radius, length):
+        cost = (
+            0.6224 * shell * radius * length + 1.7781 * head * radius**2 + shell**2 * (3.1661 * length + 19.84 * radius)
+        )
+        volume = np.pi * radius**2 * (length + 4 / 3 * radius)
+        return cost, 0.0193 * radius - shell, 0.00954 * radius - head, 1 - volume / 1_296_000
+
+    plate = between(0.0625, 6.1875, 0.0625)
+    return _case("pressure_vessel", [plate, plate, between(10, 200), between(10, 200)], formulas, 6059.714335)
+
+
+def speed_reducer():
+    """Golinski (1970), with a whole number of teeth."""
+
+    def formulas(width, module, teeth, span1, span2, shaft1, shaft2):
+        weight = (
+            0.7854 * width * module**2 * (3.3333 * teeth**2 + 14.9334 * teeth - 43.0934)
+            - 1.508 * width * (shaft1**2 + shaft2**2)
+            + 7.4777 * (shaft1**3 + shaft2**3)
+            + 0.7854 * (span1 * shaft1**2 + span2 * shaft2**2)
+        )
+        pitch = module * teeth
+        used = (
+            27 / (width * module * pitch),
+            397.5 / (width * pitch**2),
+            1.93 * span1**3 / (pitch * shaft1**4),
+            1.93 * span2**3 / (pitch * shaft2**4),
+            np.sqrt((745 * span1 / pitch) ** 2 + 16.9e6) / (110 * shaft1**3),
+            np.sqrt((745 * span2 / pitch) ** 2 + 157.5e6) / (85 * shaft2**3),
+            pitch / 40,
+            5 * module / width,
+            width / (12 * module),
+            (1.5 * shaft1 + 1.9) / span1,
+            (1.1 * shaft2 + 1.9) / span2,
+        )
+        return weight, *(np.array(used) - 1)
+
+    bounds = (2.6, 3.6), (0.7, 0.8), (17, 28, 1), (7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)
+    return _case("speed_reducer", [between(*ends) for ends in bounds], formulas, 2994.471066)
+
+
+# The 42 stock sections of the discrete ten-bar truss (Rajeev and Krishnamoorthy, 1992), in square inches.
+SECTIONS = (
+    *(1.62, 1.8, 1.99, 2.13, 2.38, 2.62, 2.63, 2.88, 2.93, 3.09, 3.13, 3.38, 3.47, 3.55, 3.63, 3.84, 3.87, 3.88, 4.18),
+    *(4.22, 4.49, 4.59, 4.8, 4.97, 5.12, 5.74, 7.22, 7.97, 11.5, 13.5, 13.9, 14.2, 15.5, 16, 16.9, 18.8, 19.9, 22),
+    *(22.9, 26.5, 30, 33.5),
+)
+
+
+def ten_bar_truss(listed=False):
+    """Two bays of 360 in, 100 kips at the two lower nodes, 25 ksi and 2 in at most."""
+    nodes = 360.0 * np.array([[2, 1], [2, 0], [1, 1], [1, 0], [0, 1], [0, 0]])
+    bars = (4, 2), (2, 0), (5, 3), (3, 1), (2, 3), (0, 1), (4, 3), (5, 2), (2, 1), (3, 0)
+    lengths, stretch = np.zeros(10), np.zeros((10, 6, 2))
+    for bar, (start, end) in enumerate(bars):
+        lengths[bar] = np.linalg.norm(nodes[end] - nodes[start])
+        stretch[bar, end] = (nodes[end] - nodes[start]) / lengths[bar]
+        stretch[bar, start] = -stretch[bar, end]
+    stretch = stretch.reshape(10, 12)[:, :8]
+    loads = np.array([0, 0, 0, -100.0, 0, 0, 0, -100.0])
+
+    def formulas(*areas):
+        areas = np.array(areas).T
+        stiffness = stretch.T @ ((1e4 * areas / lengths)[:, :, None] * stretch)
+        moves = np.linalg.solve(stiffness, loads)
+        stresses = 1e4 * (moves @ stretch.T) / lengths
+        return 0.1 * areas @ lengths, *(np.abs(stresses.T) / 25 - 1), *(np.abs(moves.T) / 2 - 1)
+
+    variable, optimum = ({"choices": list(SECTIONS)}, 5490.738) if listed else (between(0.1, 35), 5060.854)
+    return _case("ten_bar_truss", [variable] * 10, formulas, optimum)
+
+
+def welded_beam():
+    """Ragsdell and Phillips (1976), in the form of Coello (2000)."""
+
+    def formulas(weld, length, height, width):
+        direct, arm = 6000 / (2**0.5 * weld * length), np.hypot(length, weld + height) / 2
+        inertia = 2 * 2**0.5 * weld * length * (length**2 / 12 + (weld + height) ** 2 / 4)
+        twist = 6000 * (14 + length / 2) * arm / inertia
+        shear = np.sqrt(direct**2 + direct * twist * length / arm + twist**2)
+        buckling = 4.013 * 30e6 * height * width**3 / 6 / 196 * (1 - height / 28 * (30 / 48) ** 0.5)
+        cost = 1.10471 * weld**2 * length + 0.04811 * height * width * (14 + length)
+        bending, deflection = 504_000 / (width * height**2), 2.1952 / (width * height**3)
+        return cost, shear / 13_600 - 1, bending / 30_000 - 1, weld - width, deflection / 0.25 - 1, 1 - buckling / 6000
+
+    bounds = (0.125, 2), (0.1, 10), (0.1, 10), (0.1, 2)
+    return _case("welded_beam", [between(*ends) for ends in bounds], formulas, 1.724852)
+
+
+def three_bar_truss():
+    """Nowacki (1974)."""
+
+    def formulas(outer, middle):
+        stiffness = 2**0.5 * outer**2 + 2 * outer * middle
+        stresses = (2**0.5 * outer + middle) / stiffness, middle / stiffness, 1 / (outer + 2**0.5 * middle)
+        return 100 * (2 * 2**0.5 * outer + middle), *(np.array(stresses) - 1)
+
+    return _case("three_bar_truss", [between(0.01, 1)] * 2, formulas, 263.895843)
+
+
+def stepped_beam():
+    """Thanedar and Vanderplaats (1995): five solid segments, with whole, listed and continuous sizes."""
+
+    def formulas(*sizes):
+        widths, heights = np.array(sizes[::2]), np.array(sizes[1::2])
+        stresses = 6 * 50_000 * 100 * np.arange(5, 0, -1)[:, None] / (widths * heights**2)
+        deflection = 50_000 * 100**3 / (3 * 2e7) * (np.array([61, 37, 19, 7, 1]) @ (12 / (widths * heights**3)))
+        volume = 100 * (widths * heights).sum(axis=0)
+        return volume, deflection / 2.7 - 1, *(stresses / 14_000 - 1), *(heights / widths / 20 - 1 - 1e-12)
+
+    stock = [{"choices": [2.4, 2.6, 2.8, 3.1]}, {"choices": [45, 50, 55, 60]}]
+    variables = [between(1, 5, 1), between(30, 65, 1), *stock * 2, *[between(1, 5), between(30, 65)] * 2]
+    return _case("stepped_beam", variables, formulas, 64578.19)
