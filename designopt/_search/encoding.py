@@ -8,22 +8,41 @@ from designopt._names import FAILED_CORNER, FEASIBLE, margin_column, worst_colum
 from designopt._search.scores import Scores
 from designopt._search.space import Axis, Space
 from designopt._study.study import Study
-from designopt._study.variables import CatalogRows, Continuous, Listed, Variable
+from designopt._study.variables import CatalogRows, Continuous, Listed, Stretched, Variable
 from designopt.typing import Array, Column, Columns
+
+_FEWEST_STEPS = 1e5  # Five digits.
+_HARMLESS_STEP = 1e-9  # With ordinary bounds, a value of a few steps is simply zero.
 
 
 class Encoding:
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.space = Space(tuple(map(_axis, study.axes)))
+        # Sobol promises an even sample.
+        self._axes = [axis if study.settings.driver == "sobol" else _searchable(axis) for axis in study.axes]
+        self.space = Space(tuple(map(_axis, self._axes)))
 
     def designs(self, points: Array) -> Columns:
         levels = np.asfortranarray(self.space.levels(points))
-        decoded = [axis.decode(levels[:, index]) for index, axis in enumerate(self.study.axes)]
+        decoded = [axis.decode(levels[:, index]) for index, axis in enumerate(self._axes)]
         return {name: column for columns in decoded for name, column in columns.items()}
 
     def points(self, designs: Columns) -> Array:
-        return self.space.points(np.column_stack([axis.encode(designs) for axis in self.study.axes]))
+        return self.space.points(np.column_stack([axis.encode(designs) for axis in self._axes]))
+
+    def coarse_variables(self, front: Columns) -> list[str]:
+        """A warning for each variable whose bounds are so wide that its values on the front have few digits."""
+        warnings = []
+        for axis in self._axes:
+            if isinstance(axis, Continuous) and not axis.log and len(values := front.get(axis.name, ())):
+                step, size = (axis.high - axis.low) / max(axis.levels - 1, 1), np.abs(values).max()
+                at_a_bound = np.isin(values, [axis.low, axis.high]).all()
+                if step > _HARMLESS_STEP and size < _FEWEST_STEPS * step and not at_a_bound:
+                    warnings.append(
+                        f"The bounds of '{axis.name}' are so wide that it moves in steps of {step:.2g}, "
+                        "and its best values have few true digits. Narrow the bounds, and run again."
+                    )
+        return warnings
 
     def scores(self, points: Array, trials: Columns) -> Scores:
         study = self.study
@@ -58,12 +77,18 @@ class CornerOrder:
             self._drops += np.bincount(failed[~np.isnan(failed)].astype(int), minlength=len(self._drops))
 
 
-def _axis(variable: Variable | CatalogRows) -> Axis:
+def _searchable(variable: Variable | CatalogRows) -> Variable | CatalogRows | Stretched:
+    if isinstance(variable, Continuous) and Stretched.suits(variable):
+        return Stretched(variable.name, variable.low, variable.high)
+    return variable
+
+
+def _axis(variable: Variable | CatalogRows | Stretched) -> Axis:
     if isinstance(variable, CatalogRows):
         features = np.column_stack([_rank(column) for column in variable.inputs.values()])
         return Axis(variable.levels, ordered=False, features=features)
     ordered = not isinstance(variable, Listed) or is_numeric(variable.choices)
-    return Axis(variable.levels, continuous=isinstance(variable, Continuous), ordered=ordered)
+    return Axis(variable.levels, continuous=isinstance(variable, Continuous | Stretched), ordered=ordered)
 
 
 def _rank(column: Column) -> Array:

@@ -21,8 +21,9 @@ class BudgetSpent(Exception):
 class Problem:
     """Stands between a driver and `score`, which gets only non-empty batches of distinct, new lattice points.
 
-    `known` designs were evaluated earlier and count against the budget. `slow` says that a design takes longer than
-    choosing it with care. `batch` is how many designs the user can evaluate side by side, if they said so.
+    `known` designs were evaluated earlier. They count as `used`, against the budget, except `reused` many of them.
+    `slow` says that a design takes longer than choosing it with care. `batch` is how many designs the user can
+    evaluate side by side, if they said so. With a `spare_core`, a driver's own work may run beside `score`.
     """
 
     def __init__(
@@ -37,6 +38,8 @@ class Problem:
         known: Scores | None = None,
         slow: bool = False,
         batch: int | None = None,
+        reused: int = 0,
+        spare_core: bool = False,
     ) -> None:
         self.space = space
         self.objectives = objectives
@@ -55,11 +58,16 @@ class Problem:
         for part in self.known_batches():
             keys = self._seen.keys(space.levels(part.points))
             self._seen.add(keys[self._seen.new_rows(keys)])
-        self.used = len(self._seen)
+        self.used = max(len(self._seen) - reused, 0)
+        self._spare_core = spare_core
+
+    @property
+    def unseen(self) -> int:
+        return self.designs - len(self._seen)
 
     @property
     def exhausted(self) -> bool:
-        return self.used >= self.designs
+        return self.unseen <= 0
 
     def known_batches(self) -> Iterator[Scores]:
         for start in range(0, len(self.known), MAX_BATCH):

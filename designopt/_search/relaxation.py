@@ -1,5 +1,7 @@
 """When nothing is feasible: for each limit, a search for the design that breaks only it, and least."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from designopt._columns import join, length, row, take
@@ -19,14 +21,32 @@ from designopt.typing import Array, Columns
 _STARTS = 200
 _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1_000, 10_000
 _MOST_LIMITS = 12
+_MOST_FEASIBLE = 100  # Enough to breed from.
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Either how far each limit would have to give, or the points of `feasible` designs that the search had missed."""
+
+    relaxations: list[Relaxation]
+    feasible: Array
+
+
+def diagnose(encoding: Encoding, runner: Runner, result: StoredResult) -> Diagnosis:
+    """These evaluations are not stored: they answer another question than the study's."""
+    involved = {name for names in conflicts(result) for name in names}
+    relaxations, feasible = [], np.zeros((0, len(encoding.space.axes)))
+    for name in sorted(result.record.limits, key=lambda name: name not in involved)[:_MOST_LIMITS]:
+        waiver = _Waiver(encoding, runner, name)
+        if relaxation := waiver.smallest(_starts(result, name)):
+            relaxations.append(relaxation)
+        if len(feasible := waiver.feasible):
+            break
+    return Diagnosis(relaxations, feasible)
 
 
 def find_relaxations(encoding: Encoding, runner: Runner, result: StoredResult) -> list[Relaxation]:
-    """These evaluations are not stored: they answer another question than the study's."""
-    involved = {name for names in conflicts(result) for name in names}
-    names = sorted(result.record.limits, key=lambda name: name not in involved)[:_MOST_LIMITS]
-    found = [_Waiver(encoding, runner, name).smallest(_starts(result, name)) for name in names]
-    return [relaxation for relaxation in found if relaxation]
+    return diagnose(encoding, runner, result).relaxations
 
 
 def _starts(result: StoredResult, waived: str) -> Columns:
@@ -52,6 +72,7 @@ class _Waiver:
         self.name = name
         self.order = CornerOrder(encoding.study)
         self.best: Relaxation | None = None
+        self.feasible: Array = np.zeros((0, len(encoding.space.axes)))
 
     def smallest(self, starts: Columns) -> Relaxation | None:
         study, space = self.encoding.study, self.encoding.space
@@ -73,6 +94,7 @@ class _Waiver:
         index = [limit.name for limit in study.limits].index(self.name)
         amounts = -margins[:, index]
         admitted = trials[FEASIBLE] & np.isfinite(amounts)
+        self.feasible = np.concatenate([self.feasible, points[admitted & (amounts <= 0)]])[:_MOST_FEASIBLE]
         if admitted.any():
             at = int(np.argmin(np.where(admitted, amounts, np.inf)))
             if self.best is None or amounts[at] < self.best.amount:

@@ -15,6 +15,7 @@ from designopt.typing import Array, Column, Columns
 
 _FINEST_LATTICE_BITS = 40
 _EXACT_INTEGERS = 2**53
+_HUGE_BOUND = 1e8  # From here on, an even lattice leaves a value near one with fewer than five digits.
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,32 @@ class Continuous:
     @property
     def _ends(self) -> tuple[float, float]:
         return (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Stretched:
+    """A continuous variable whose bounds stand for none. Its levels are even near zero, and logarithmic far out."""
+
+    name: str
+    low: float
+    high: float
+    levels: int = 2**_FINEST_LATTICE_BITS + 1
+
+    @staticmethod
+    def suits(variable: Continuous) -> bool:
+        nearest = max(variable.low, -variable.high, 1.0)
+        return not variable.log and max(-variable.low, variable.high) >= _HUGE_BOUND * nearest
+
+    def decode(self, levels: Array) -> Columns:
+        low, high = math.asinh(self.low), math.asinh(self.high)
+        values = np.sinh(low + (high - low) / (self.levels - 1) * levels)
+        values[levels == 0], values[levels == self.levels - 1] = self.low, self.high
+        return {self.name: values}
+
+    def encode(self, columns: Columns) -> Array:
+        low, high = math.asinh(self.low), math.asinh(self.high)
+        levels: Array = np.rint((np.arcsinh(columns[self.name]) - low) / (high - low) * (self.levels - 1))
+        return levels
 
 
 @dataclass(frozen=True)

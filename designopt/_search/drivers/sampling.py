@@ -23,7 +23,7 @@ def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Array
 
 def unseen_points(problem: Problem, count: int, rng: np.random.Generator) -> Array:
     """Between one and `count` new points, however few are left. For a driver that only repeats itself."""
-    draws = min(int(2 * count * (problem.designs / max(problem.designs - problem.used, 1))), MAX_BATCH)
+    draws = min(int(2 * count * (problem.designs / max(problem.unseen, 1))), MAX_BATCH)
     points = problem.space.spread(rng.random((draws, problem.dimensions)))
     if len(rows := problem.new_rows(points)):
         return points[rows[:count]]
