@@ -1,5 +1,6 @@
 """What a model puts on the datasheet of one design."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
@@ -84,3 +85,10 @@ SheetParts: TypeAlias = Sequence[EntryGroup | Sketch | Drawing]
 
 Datasheet: TypeAlias = Callable[[Values], SheetParts] | Callable[[Values, Scatter], SheetParts]
 """Also called for each tolerance corner, to print each entry's range: keep the labels the same for all values."""
+
+
+def sheet_parts(datasheet: Callable[..., SheetParts], values: Values, scatter: Scatter) -> SheetParts:
+    """Calls a datasheet with what it takes."""
+    parameters = inspect.signature(datasheet).parameters.values()
+    wants_scatter = sum(entry.default is entry.empty or entry.name == "scatter" for entry in parameters) > 1
+    return datasheet(values, scatter) if wants_scatter else datasheet(values)
