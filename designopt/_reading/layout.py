@@ -77,7 +77,7 @@ def to_grid(
             column.append(part)
     remarks += body.remarks(len(lines))
     columns = [list(itertools.chain.from_iterable(parts.pop(0))) for _ in header]
-    notes = [f"{source}: left out as text, and no row of the table: {listed_lines(body.left_out)}."] * bool(
+    notes = [f"{source}: text that is no row of the table is left out ({listed_lines(body.left_out)})."] * bool(
         body.left_out
     )
     if len(lines) > 1 and _is_total([column[-1] for column in columns]):

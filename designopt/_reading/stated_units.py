@@ -50,7 +50,7 @@ class Remarks:
                 )
         if ground is None or is_same_unit(unit, target):
             return StatedUnit(unit if ground else None)
-        return StatedUnit(unit, f"read in {unit}, as {ground.place} says")
+        return StatedUnit(unit, f"its unit is {shown(unit)}, as {ground.place} says")
 
     def check_named(self, index: int, unit: str, in_header: bool) -> str:
         """For a column whose unit is named, by its header or by the study. Returns a note on weaker doubts."""
@@ -67,7 +67,7 @@ class Remarks:
                     f"it is in {current}, but {remark.place} says {shown(remark.text)}. If rows are in another unit, "
                     "give them a header of their own with that unit. If not, remove that text."
                 )
-            note = f"read in {current} as given, although {remark.place} says {shown(remark.text)}"
+            note = f"its unit is {shown(current)} as given, although {remark.place} says {shown(remark.text)}"
         return note
 
     def _heard(self, index: int, target: str) -> list[tuple[Remark, Mention]]:

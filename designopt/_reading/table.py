@@ -207,7 +207,9 @@ class Table:
                 raise InputError("its rows differ in their units, and the model declares none to convert them to.")
             if unit == "%":
                 numbers = self._numbers(index, ColumnUnit("%"), "")
-        unused = f"the model declares no unit for it, so it gets the numbers as they are, in {unit}"
+        unused = (
+            f"the model declares no unit for it, so it gets the numbers as they are, not converted from {shown(unit)}"
+        )
         return ReadColumn(
             numbers.values,
             numbers.problems,

@@ -51,7 +51,7 @@ def read(tmp_path):
 def test_a_plain_statement_is_followed(read, statement, form):
     columns, notes = read(form.format(statement, BARE))
     assert columns == {"gap": [25.4, 50.8], "bore": [50.8, 101.6]}
-    assert "read in in" in notes
+    assert "its unit is 'in'" in notes
     assert "names no unit" not in notes
 
 
@@ -208,7 +208,7 @@ def test_an_input_without_a_unit_takes_no_mixed_ones():
     table = table_from_frame({"x": [1, 2], "unit": ["in", "mm"]})
     with pytest.raises(InputError, match="differ in their units"):
         table.read(0, Quantity(kind="any"))
-    assert "as they are, in in" in table_from_frame({"x [in]": [1]}).read(0, Quantity(kind="any")).notes[0]
+    assert "not converted from 'in'" in table_from_frame({"x [in]": [1]}).read(0, Quantity(kind="any")).notes[0]
 
 
 def test_frames_keep_their_units():

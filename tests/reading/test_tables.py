@@ -203,7 +203,7 @@ def test_undeclared_inputs(table):
 def test_a_footnote_is_left_out_and_mentioned(table, header, below):
     read = table(f"{header}\n{below}")
     assert (gaps(read).values.tolist(), gaps(read).problems) == ([18.5, 20], {})
-    assert "left out as text" in read.notes[0]
+    assert "no row of the table is left out" in read.notes[0]
 
 
 @pytest.mark.parametrize("row", ["c;;", "c;n/a;n/a", "c;ask;ask", "c;#REF!;#N/A", ";on request;"])
