@@ -34,6 +34,7 @@ class Body:
         self._numeric = [at for at, cell in enumerate(header) if not is_number(cell) and _holds_numbers(first, at)]
         self._text_inputs = {at for at, cell in enumerate(header) if names.among([cell])} - set(self._numeric)
         self._remarks: list[Remark] = []
+        self._blanks: list[Remark] = []
         self._wordy_rows = 0
         self._unsettled: tuple[int, list[int]] = (0, [])
         self.key_columns = (self._numeric[0], self._numeric[-1]) if self._numeric else (0, 0)
@@ -51,10 +52,11 @@ class Body:
         if not has_numbers and (units := units_in(cells, self._first)):
             if filled(cells) == 2 <= len(self._numeric) and any(found.general for found in mentions(joined(cells))):
                 return self._remark(line, cells, row)  # "Units:" and one unit for all columns.
+            self._check_blanks(line, cells, units, row)
             return self._new_units(line, units, row)
         if (has_numbers or any(map(is_number, numeric))) and (len(cells) == len(self._header) or not _is_marked(cells)):
             return True
-        if _RULE.fullmatch(joined(cells)):
+        if _RULE.fullmatch(joined(cells)) or (not row and all(text_of(cell).strip() == "-" for cell in cells)):
             return False
         if self._is_header(cells):
             return self._new_header(line, cells, row)
@@ -71,7 +73,7 @@ class Body:
     def remarks(self, rows: int) -> list[Remark]:
         """Once all `rows` are known: text above or below them speaks of the table, and text between them of some."""
         self._settle()
-        return [
+        return self._blanks + [
             replace(remark, reach=Reach.TABLE, row=None) if remark.row in (0, rows) and _is_for_all(remark) else remark
             for remark in self._remarks
         ]
@@ -137,6 +139,14 @@ class Body:
         if units and not is_first:  # The titles of a section that names its units can no longer mislead.
             self._remarks = [replace(r, reach=Reach.ASIDE, row=None) if r.row == row else r for r in self._remarks]
         return False
+
+    def _check_blanks(self, line: int, cells: Sequence[Cell], units: dict[int, str], row: int) -> None:
+        """In a row of units, one may have been written across the columns that are blank."""
+        for at in self._numeric:
+            if at >= len(cells) or not text_of(cells[at]).strip():
+                reach = Reach.ASIDE if row == self._wordy_rows else Reach.ROWS
+                before = [unit for other, unit in units.items() if other < at]
+                self._blanks += [Remark(f"line {line}", unit, reach, row, at) for unit in before[-1:]]
 
     def _unit(self, at: int) -> str | None:
         if at in self.later_units:

@@ -2,6 +2,7 @@
 
 import array
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -20,6 +21,7 @@ Row: TypeAlias = tuple[int, Sequence[Cell]]
 _CHUNK = 200
 _DIGITS = frozenset("0123456789")
 _NUMBER_STARTS = _DIGITS | {"-"}
+_SUBTOTALS = frozenset({"Subtotal", "SUBTOTAL", "subtotal", "Sub-total", "Zwischensumme", "Teilergebnis"})
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis")
 
 
@@ -57,6 +59,9 @@ def to_grid(
     while chunk := list(itertools.islice(rows, _CHUNK)):
         kept = []
         for line, cells in chunk:
+            if cells[0] in _SUBTOTALS:
+                body.left_out.append(line)
+                continue
             is_plain = len(cells) == width and cells[left][-1:] in _DIGITS and cells[right][-1:] in _DIGITS
             if not (is_plain and lines and cells[left][:1] in _NUMBER_STARTS) and not body.keeps(
                 line, cells, len(lines)
@@ -112,7 +117,11 @@ def _is_total(cells: Sequence[Cell]) -> bool:
 
 def _refuse_table_above(above: Sequence[Row], header: Row, source: str, names: Names) -> None:
     """The header is the row with the most known names, so it may be that of a second table."""
-    for (line, cells), (_, below) in itertools.pairwise(above):
+    # The two may even differ in their delimiters.
+    rows = [(line, re.split("[,;\t|]", text_of(cells[0])) if len(cells) == 1 else cells) for line, cells in above]
+    # A row of units may stand between a header and its numbers.
+    pairs = [*itertools.pairwise(rows), *zip(rows, rows[2:], strict=False)]
+    for (line, cells), (_, below) in pairs:
         is_header = filled(cells) > 1 and not any(map(is_number, cells)) and not text_of(cells[0]).startswith("# ")
         has_data = filled(below) >= filled(cells) - 1 and 2 * sum(map(is_measure, below)) >= filled(cells)
         if is_header and has_data and (names.among(cells) > 1 or filled(cells) >= filled(header[1]) > 2):

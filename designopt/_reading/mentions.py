@@ -11,18 +11,19 @@ from designopt._reading.units import is_common_unit
 
 FOOTNOTE_MARK = re.compile(r"[\s#]*(?:[*†‡¹²³]|\(?[0-9]\))")
 _INCH_WORDS = (
-    "inch(?:es)?|zoll(?:ma(?:ß|ss)e?|reihe)?|zöllig\\w*|pouces?|pollici|pulgadas?|polegadas?|дюйм\\w*|英寸|インチ"
+    r"inch(?:es)?|inh|zoll(?:ma(?:ß|ss)e?|reihe|abmessungen|größen|serie)?|zöllig\w*"
+    r"|pouces?|pollici|pulgadas?|polegadas?|calach|tum|дюйм\w*|英寸|英吋|インチ|인치"
 )
 # These mean a unit wherever they stand.
 _PLAIN_WORDS = {
     _INCH_WORDS: "in",
     "millim[eè]t(?:er[ns]?|res?|ri)|мм|毫米": "mm",
-    "[cz]entim[eè]t(?:er[ns]?|res?|ri)": "cm",
-    "microns?": "µm",
+    "[cz]entim[eè]t(?:er[ns]?|res?|ri)|см": "cm",
+    "microns?|mi[ck]romet(?:er|re)[ns]?": "µm",
     "thou|mils": "thou",
     "pounds|lbs?": "lb",
     "ounces|oz": "oz",
-    "imperial|customary|englishunits|usunits": IMPERIAL,
+    "imperial|customary|(?:english|us)(?:units|sizes)": IMPERIAL,
     "metric|metrisch\\w*|métriques?": METRIC,
     "siunits|sieinheiten|unitéssi": SI,
 }
@@ -57,7 +58,8 @@ _OTHER_WORDS = {
     "minutes?|minuten": "min",
     "hours?|stunden": "h",
     "joules?": "J",
-    "(?-i:SI)": SI,
+    "(?-i:SI|MKS)": SI,
+    "english|(?-i:US|USCS|IPS|FPS)": IMPERIAL,
 }
 TELLING_WORD = re.compile(
     rf"{_INCH_WORDS}|imperial|metri[cs]|\b(?:in|en|units?:|einheit:) \[?(?:in|[cmµ]?m|met(?:er|re)s?|lbf?)\b",
@@ -69,7 +71,7 @@ _CLAUSE_END = re.compile(r"[,;|](?![0-9])|\. | [-/] ")
 _TOKEN = re.compile(
     r"[0-9]+(?:[.,/][0-9]+)*(?!/[^\W\d])|[(\[:=]|(?:1/)?[^\s()\[\]:=_*0-9-](?:[^\s()\[\]:=_*-]|-[1-3])*"
 )
-_SYSTEM_NAME = re.compile(r"\b(english|us|si)[ -](?=units|einheiten)|\b(unités) (?=si\b)", re.IGNORECASE)
+_SYSTEM_NAME = re.compile(r"\b(english|us|si)[ -](?=units|sizes|einheiten)|\b(unités) (?=si\b)", re.IGNORECASE)
 _DECORATION = re.compile(r"""(?<![0-9])"(\w[^"]*)"|[!?±+~≈<>≤≥Øø⌀{}“„‘&]|'(?=[^\W\d])|(?<=[^\W\d])[']""")
 _PER = re.compile(r"(?<=\w) (?:per|pro) (?=\w)")
 _FRACTION_WORD = re.compile(r"(?:ten|hundred|thousand|million)(?:th)?s|(?:zehn|hunderts|tausends)tel|tausend")
@@ -81,9 +83,12 @@ SUBJECT = re.compile(
 )
 _STATEMENT = re.compile(
     rf"""[^\w]*(?:(?:notes?|hinweis):\ ?)?(?P<all>(?:all|alle|toutes)\ (?:(?:the|other|les|linear)\ )?)?
-        (?:{SUBJECT.pattern})(?:\ (?:are|is|sind|sont|given|shown|stated))*
+        (?!(?:length|länge)\b)(?:{SUBJECT.pattern})(?:\ (?:are|is|sind|sont|given|shown|stated))*
         (?:\ (?:in|en)\ |\ ?[:=]\ ?|\ (?=[(\[]))[(\[]?[^\s()]+?[)\]]?(?:\ (?:unless|sofern|wenn\ nicht)\ .*)?\.?""",
     re.IGNORECASE | re.VERBOSE,
+)
+_FACTOR = re.compile(
+    rf"(?:\b(?:{SUBJECT.pattern})|\bin [^\W\d]+) [x×·] ?(?:10+|0[.,]0*1)\b|\bin (?:thousands|tausend)\b", re.IGNORECASE
 )
 _EXCEPTION = re.compile(r"\b(?:except|but|only|not|außer|nur|sauf)\b", re.IGNORECASE)
 _READ_LENGTH = 2000
@@ -94,7 +99,7 @@ class Mention(NamedTuple):
 
     `general`: the text says that the table is in this unit, as in "All dimensions in inches".
     `sized`: it follows a number, as in "for 1/2 inch rods", and so says little about the table.
-    `scaled`: the table is in a part or a multiple of it, as in "in 1/100 mm".
+    `scaled`: the table is in a part or a multiple of it, as in "in 1/100 mm". "Values x 1000" has no `unit`.
     """
 
     unit: str
@@ -106,13 +111,14 @@ class Mention(NamedTuple):
 def mentions(text: str) -> list[Mention]:
     marked = FOOTNOTE_MARK.match(text)
     text = plain(text[marked.end() if marked else 0 :][:_READ_LENGTH])
+    text = re.sub("英寸|英吋|インチ|인치", " inch ", text)  # These scripts have no spaces between words.
     text = _DECORATION.sub(lambda found: f" {found[1] or ''} ", text)
-    text = re.sub(r"(?i)\b(units?|einheit), ", r"\1: ", _SYSTEM_NAME.sub(r"\1\2", _PER.sub("/", text)))
+    text = re.sub(r"(?i)\b(units?|einheit)(?:, | (?=\S+$))", r"\1: ", _SYSTEM_NAME.sub(r"\1\2", _PER.sub("/", text)))
     clauses = [plain(clause) for clause in _CLAUSE_END.split(text) if clause.strip()]
     only_units = all(unit_named(clause) for clause in clauses)
-    found = []
+    found = [Mention("", scaled=True)] if _FACTOR.search(text) else []
     for at, clause in enumerate(clauses):
-        if (only_units or len(clause) > 1) and (unit := unit_named(clause)):
+        if (unit := unit_named(clause)) and (only_units or (len(clause) > 1 and clause not in ("US", "English"))):
             found.append(Mention(unit))
             continue
         statement = _STATEMENT.fullmatch(clause)
@@ -151,6 +157,8 @@ def _in_clause(clause: str) -> Iterator[Mention]:
             yield Mention(unit, scaled=True)
         elif last[:1].isdigit() and not _is_year(last) and unit not in (IMPERIAL, METRIC, SI):
             yield from [Mention(unit, sized=True)] if system_of(unit) == IMPERIAL else []
+        elif unit in (IMPERIAL, SI) and not _is_plain(token):  # As in "made in US".
+            yield from [Mention(unit)] if any(SUBJECT.fullmatch(word) for word in before) else []
         elif _is_plain(token) or (last in ("in", "en", "(", "[", ":", "=") and (last, token) != ("(", "s")):
             halves = token.split("/")
             either = len(halves) == 2 and {system_of(unit_named(half)) for half in halves} == {IMPERIAL, METRIC}

@@ -74,9 +74,13 @@ class Remarks:
         heard = [(remark, found) for remark, found in self._mentions if remark.column in (None, index)]
         if target:
             return heard
-        # Most pure numbers are counts, which a title's "in %" does not concern.
+        # Most pure numbers are counts, so "in %" is never followed, and is a doubt only if it may mean this column.
         name = folded(self._names[index])
-        return [(r, found) for r, found in heard if r.column == index or (len(name) > 2 and name in folded(r.text))]
+        return [
+            (remark, found._replace(general=False))
+            for remark, found in heard
+            if found.general or remark.column == index or (len(name) > 2 and name in folded(remark.text))
+        ]
 
     @functools.cached_property
     def _mentions(self) -> list[tuple[Remark, Mention]]:
@@ -89,7 +93,9 @@ class Remarks:
         for at, (header, cells) in enumerate(zip(self._grid.headers, self._grid.columns, strict=True)):
             place = f"the column {shown(header)}" if header.strip() else "a column without a name"
             words = re.split(r"[()\[\]]", header)
-            if any(found.general for text in words if " " in text.strip() for found in mentions(text)):
+            if unit_named(header) == "in" != header or any(
+                found.general for text in words if " " in text.strip() for found in mentions(text)
+            ):
                 yield Remark("the header", header, Reach.ASIDE)
             if not isinstance(cells, list) or at in self._unit_columns:
                 continue
@@ -107,8 +113,9 @@ class Remarks:
 
 
 def _is_unit(text: str) -> bool:
-    """Capitals, as in CM or FT, are more often a price group."""
-    return not text.strip() or (len(text.strip()) > 1 and not text.isupper() and bool(unit_named(text)))
+    """Most capitals, as in CM or US, are more often a price group or a country."""
+    text = text.strip()
+    return not text or (bool(unit_named(text)) and (not text.isupper() or text in ("IN", "MM", "INCH")))
 
 
 def _in_header(header: str) -> list[Mention]:
@@ -122,6 +129,8 @@ def _in_header(header: str) -> list[Mention]:
 
 def _contradicts(found: Mention, unit: str, confirmed: bool) -> bool:
     """Where the file has `confirmed` the unit, it takes another unit of the same kind to cast doubt on it."""
+    if not found.unit:
+        return True
     if found.unit in (IMPERIAL, METRIC):
         return system_of(unit) not in ("", found.unit)
     if found.unit == SI:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from designopt._errors import InputError
 from designopt._reading.cells import Grid, is_missing, text_of
 from designopt._reading.mentions import SUBJECT, mentions, unit_named
-from designopt._reading.unit_kinds import IMPERIAL, METRIC, is_same_unit, same_kind, system_of
+from designopt._reading.unit_kinds import IMPERIAL, METRIC, SI, is_coherent, is_same_unit, same_kind, system_of
 from designopt._reading.words import folded, shown
 
 # pandas numbers a repeated header: unit, unit.1.
@@ -53,7 +53,11 @@ class UnitColumns:
     def of(self, index: int, target: str, named: str | None) -> RowUnits:
         """The units of a column that is wanted in `target`. Its header or the study may have `named` one as well."""
         own = [at for at, served in self.served.items() if served == index]
-        shared = [at for at, served in self.served.items() if served is None and target]
+        shared = [
+            at
+            for at, served in self.served.items()
+            if served is None and (target or (at == index + 1 and "%" in self._texts(at)))
+        ]
         found = [self._read(at, target, named, is_own=at in own) for at in own or shared]
         found = [units for units in found if units.rows] or [units for units in found if units.problems]
         if len(found) > 1 and found[0].rows != found[1].rows:
@@ -88,6 +92,7 @@ class UnitColumns:
             sold_by = not is_own and text.lower() in _SOLD_BY
             systems = {unit if unit in (IMPERIAL, METRIC) else system_of(unit) for unit in said}
             foreign = bool(system_of(named or target)) and bool(systems - {"", system_of(named or target)})
+            foreign = foreign or (SI in said and bool(system_of(target)) and not is_coherent(target))
             if named is not None:
                 differs = not is_same_unit(fitting[0], named) if fitting else foreign and said[0] in (IMPERIAL, METRIC)
                 if differs and not sold_by:

@@ -35,6 +35,8 @@ def gaps(table):
         "gap in cm;rate\n1,85;1\n2;2",
         "gap_cm,rate\n1.85,1,\n2,2,",
         "gap;rate\n[cm];N/mm\n1,85;1\n2;2",
+        "gap,rate\n-,-\n18.5,1\n20,2",
+        "part,gap\na,18.5\nSubtotal,18.5\nb,20",
         "gap\ncm\n1,85\n2",
         'gap , rate\n"18,5 mm" , 1\n2 cm, 2',
         "gap   rate\n18.5  1\n  20  2",

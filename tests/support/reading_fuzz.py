@@ -13,6 +13,8 @@ import openpyxl
 
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
+from designopt._reading.frames import cell_of
+from designopt._reading.number_formats import as_shown
 from designopt._reading.quantities import read_value
 from designopt._reading.tables import read_table
 from designopt._result.export import write_table
@@ -112,6 +114,59 @@ def a_table_in_any_dialect_is_exact_or_ambiguous(random, folder):
         )
 
 
+def sections_in_any_unit_are_exact_or_refused(random, folder):
+    """Each section names its unit in one way, or leaves millimetres unsaid at the top of the file."""
+    rows, wanted, way = [], [], random.choice(["header", "row", "column", "title", "cells", "any"])
+    for section in range(random.randint(1, 3)):
+        unit = random.choice(["mm", "cm", "in"])
+        how = random.choice(["header", "row", "title", "cells"]) if way == "any" else way
+        rows += [[random.choice(["All dimensions in {}", "# units: {}", "Series ({})"]).format(unit)]] * (
+            how == "title"
+        )
+        if not section or how == "header" or random.random() < 0.5:
+            rows.append(
+                ["part", *(f"{name} [{unit}]" if how == "header" else name for name in ("gap", "bore")), "unit"]
+            )
+        rows += [["", unit, unit, ""]] * (how == "row")
+        for _ in range(random.randint(1, 3)):
+            size = random.randint(1, 99)
+            wanted.append(float(size * _MILLIMETRES[unit]))
+            rows.append(["a", *[f"{size} {unit}" if how == "cells" else size] * 2, unit * (how == "column")])
+        rows += random.choice([[], [[]], [["* Subject to change"]]])
+    path = folder / "sections.csv"
+    path.write_text("\n".join(";".join(map(str, row)) for row in rows), encoding="utf-8")
+    try:
+        column = read_table(path, ["gap", "bore"]).read(1, Quantity("mm"))
+    except InputError:
+        assert way in ("title", "any"), rows
+        return
+    assert len(column.values) == len(wanted), rows
+    assert all(row in column.problems or column.values[row] == size for row, size in enumerate(wanted)), rows
+
+
+def any_number_format_is_read_or_refused(random, folder):
+    parts = [
+        "0",
+        "#,##0",
+        ".0",
+        ",",
+        ";",
+        '"',
+        " kN",
+        '" in"',
+        "[>=1000]",
+        "[<1e999]",
+        "[$€-407]",
+        "%",
+        "@",
+        "\\",
+        "E+0",
+    ]
+    number_format = "".join(random.choices([*parts, _noise(random, 2)], k=random.randint(1, 7)))
+    cell = as_shown(cell_of(random.choice([0, -1500, 1500, 1e-300, 1e300])), number_format)
+    assert cell.problem or math.isfinite(float(cell.number))
+
+
 def our_own_tables_read_back(random, folder):
     rows = random.randint(1, 5)
     columns = {
@@ -179,6 +234,8 @@ CHECKS = {
     noise_is_a_value_or_refused: 3000,
     a_written_quantity_is_exact_or_ambiguous: 2000,
     a_table_in_any_dialect_is_exact_or_ambiguous: 300,
+    sections_in_any_unit_are_exact_or_refused: 300,
+    any_number_format_is_read_or_refused: 500,
     our_own_tables_read_back: 200,
     noise_is_a_table_or_refused: 300,
     a_damaged_file_is_a_table_or_refused: 80,
