@@ -3,24 +3,26 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from designopt._errors import InputError
 from designopt._reading.cells import Cell, Reach, Remark, is_missing, joined, text_of
 from designopt._reading.headers import Names, filled, is_number, units_in
-from designopt._reading.marks import cell_numeral
-from designopt._reading.mentions import FOOTNOTE_MARK, mentions
+from designopt._reading.mentions import mentions
+from designopt._reading.row_kinds import holds_numbers, is_comment, is_for_all, is_marked, is_measure
 from designopt._reading.unit_kinds import is_same_unit
 from designopt._reading.units import is_common_unit
 from designopt._reading.words import folded, shown, squeezed
 
 _RULE = re.compile(r"[-=_+|:, ]*[-=_]{3}[-=_+|:, ]*")
-_USUAL_MEASURE = re.compile(r"[0-9.,]*[0-9] ?(?:[cm]?m|in|k?g|N|€)")
+_SUBTOTALS = frozenset({"Subtotal", "SUBTOTAL", "subtotal", "Sub-total", "Zwischensumme", "Teilergebnis"})
+_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9][0-9.,eE+-]*+(?: [a-zA-Z]{1,3})?\n)*+")
 _SENTENCE_WORDS = 4
 """A choice such as "closed and ground" has fewer."""
 
 
 class Body:
-    """Is shown each row that does not plainly hold numbers in the `key_columns`, with the count of rows kept so far.
+    """Is shown each row in turn, with the count of rows kept so far.
 
     `units` are those that a row under the header gives, and `later_units` those of later headers, as in `Grid`.
     """
@@ -31,30 +33,43 @@ class Body:
         self.left_out: list[int] = []
         self._header, self._first, self._source, self._names = header, first, source, names
         self._split = [names.split(text_of(cell)) for cell in header]
-        self._numeric = [at for at, cell in enumerate(header) if not is_number(cell) and _holds_numbers(first, at)]
+        self._numeric = [at for at, cell in enumerate(header) if not is_number(cell) and holds_numbers(first, at)]
         self._text_inputs = {at for at, cell in enumerate(header) if names.among([cell])} - set(self._numeric)
         self._remarks: list[Remark] = []
         self._blanks: list[Remark] = []
         self._wordy_rows = 0
         self._unsettled: tuple[int, list[int]] = (0, [])
-        self.key_columns = (self._numeric[0], self._numeric[-1]) if self._numeric else (0, 0)
+
+    def keeps_all(self, rows: list[Sequence[Cell]]) -> bool:
+        """A quick test for the usual rows, which have numbers in the first and the last column of numbers."""
+        if not self._numeric or set(map(len, rows)) != {len(self._header)}:
+            return False
+        ends = [cells[at] for at in {self._numeric[0], self._numeric[-1]} for cells in rows]
+        try:
+            is_plain = bool(_PLAIN_NUMBERS.fullmatch("\n".join(cast(list[str], ends)) + "\n"))
+        except TypeError:
+            is_plain = all(map(is_number, ends))
+        return is_plain and _SUBTOTALS.isdisjoint([cells[0] for cells in rows])
 
     def keeps(self, line: int, cells: Sequence[Cell], row: int) -> bool:
         if cells == self._header:
             return self._new_header(line, cells, row)
-        if _is_comment(cells, len(self._header)):
+        if cells[0] in _SUBTOTALS:
+            self.left_out.append(line)
+            return False
+        if is_comment(cells, len(self._header)):
             return self._remark(line, cells, row)
         numeric = [cells[at] if at < len(cells) else "" for at in self._numeric]
         if not numeric:
             return True
-        # In a row of units, 1 stands for none.
-        has_numbers = any(is_measure(cell) for cell in numeric if text_of(cell) != "1")
+        # In a row of units under the header, 1 stands for none.
+        has_numbers = any(is_measure(cell) for cell in numeric if row or text_of(cell) != "1")
         if not has_numbers and (units := units_in(cells, self._first)):
             if filled(cells) == 2 <= len(self._numeric) and any(found.general for found in mentions(joined(cells))):
                 return self._remark(line, cells, row)  # "Units:" and one unit for all columns.
             self._check_blanks(line, cells, units, row)
             return self._new_units(line, units, row)
-        if (has_numbers or any(map(is_number, numeric))) and (len(cells) == len(self._header) or not _is_marked(cells)):
+        if (has_numbers or any(map(is_number, numeric))) and (len(cells) == len(self._header) or not is_marked(cells)):
             return True
         if _RULE.fullmatch(joined(cells)) or (not row and all(text_of(cell).strip() == "-" for cell in cells)):
             return False
@@ -74,7 +89,7 @@ class Body:
         """Once all `rows` are known: text above or below them speaks of the table, and text between them of some."""
         self._settle()
         return self._blanks + [
-            replace(remark, reach=Reach.TABLE, row=None) if remark.row in (0, rows) and _is_for_all(remark) else remark
+            replace(remark, reach=Reach.TABLE, row=None) if remark.row in (0, rows) and is_for_all(remark) else remark
             for remark in self._remarks
         ]
 
@@ -93,7 +108,7 @@ class Body:
         if filled(self._header) < 2 or any(not isinstance(cell, str) and cell.problem for cell in cells):
             return False
         words = {at: len(text_of(cell).split()) for at, cell in enumerate(cells) if not is_missing(cell)}
-        if _is_marked(cells) or max(words.values(), default=0) >= _SENTENCE_WORDS:
+        if is_marked(cells) or max(words.values(), default=0) >= _SENTENCE_WORDS:
             return len(words) < 3 or not self._text_inputs & words.keys() or len(cells) != len(self._header)
         is_sparse = len(cells) != len(self._header) or 2 * filled(cells) <= len(cells)
         return is_sparse and sum(words.values()) > len(words) and not self._text_inputs & words.keys()
@@ -164,41 +179,3 @@ class Body:
             f"{self._source}, line {line}: this is a second header, and {difference}. Give every header the same "
             "columns in the same order, each with its unit, or put each table in a file of its own."
         )
-
-
-def is_measure(cell: Cell) -> bool:
-    """Whether a cell is a number, with or without an everyday unit."""
-    if is_number(cell) or not isinstance(cell, str):
-        return is_number(cell)
-    if _USUAL_MEASURE.fullmatch(cell):
-        return True
-    try:
-        unit = cell_numeral(cell).unit
-    except InputError:
-        return False
-    return not unit or is_common_unit(unit)
-
-
-def _holds_numbers(rows: list[Sequence[Cell]], at: int) -> bool:
-    """In a short table, headers and remarks may outnumber the numbers."""
-    cells = [row[at] for row in rows if at < len(row) and not is_missing(row[at])]
-    return bool(cells) and 4 * sum(map(is_measure, cells)) >= len(cells)
-
-
-def _is_for_all(remark: Remark) -> bool:
-    """An asterisk ties a footnote to the rows that have one."""
-    return not FOOTNOTE_MARK.match(remark.text) or bool(re.search(r"(?i)\b(?:all|alle|toutes)\b", remark.text))
-
-
-def _is_marked(cells: Sequence[Cell]) -> bool:
-    """Whether a row begins as a footnote does, or as "Source:"."""
-    text = joined(cells)
-    return bool(FOOTNOTE_MARK.match(text) or re.match(r"©|[^\W\d][\w .]*:(?: |$)", text))
-
-
-def _is_comment(cells: Sequence[Cell], width: int) -> bool:
-    """A part may be called "# 12", and its row is then as long as the others and holds numbers."""
-    if cells[0][:1] != "#":
-        return False
-    data = len(cells) == width and any(text_of(cell).strip()[:1].isdigit() for cell in cells)
-    return cells[0][1:2] in ("", " ", "#") and not data

@@ -10,18 +10,16 @@ from typing import TypeAlias
 import numpy as np
 
 from designopt._errors import InputError
-from designopt._reading.body import Body, is_measure
+from designopt._reading.body import Body
 from designopt._reading.cells import Cell, Cells, Grid, Reach, Remark, check_size, joined, text_of
 from designopt._reading.headers import SEARCHED_ROWS, Names, filled, is_number
+from designopt._reading.row_kinds import is_measure
 from designopt._reading.words import listed_lines, shown
 
 Row: TypeAlias = tuple[int, Sequence[Cell]]
 """A line number and that line's cells."""
 
 _CHUNK = 200
-_DIGITS = frozenset("0123456789")
-_NUMBER_STARTS = _DIGITS | {"-"}
-_SUBTOTALS = frozenset({"Subtotal", "SUBTOTAL", "subtotal", "Sub-total", "Zwischensumme", "Teilergebnis"})
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis")
 
 
@@ -47,7 +45,6 @@ def to_grid(
     remarks = [*(Remark(f"line {line}", joined(cells)) for line, cells in above), *remarks]
     first = list(itertools.islice(rows, SEARCHED_ROWS))
     body = Body(header, [cells for _, cells in first], source, names)
-    left, right = body.key_columns
     width = len(header)
     # Some programs end every line but the header with a delimiter.
     padded = len({len(cells) for _, cells in first if any(map(is_number, cells))}) <= 1
@@ -57,15 +54,14 @@ def to_grid(
     short: dict[int, int] = {}
     rows = itertools.chain(first, rows)
     while chunk := list(itertools.islice(rows, _CHUNK)):
-        kept = []
+        kept = [cells for _, cells in chunk]
+        if lines and body.keeps_all(kept):
+            lines.extend([line for line, _ in chunk])
+            chunk.clear()
+        else:
+            kept.clear()
         for line, cells in chunk:
-            if cells[0] in _SUBTOTALS:
-                body.left_out.append(line)
-                continue
-            is_plain = len(cells) == width and cells[left][-1:] in _DIGITS and cells[right][-1:] in _DIGITS
-            if not (is_plain and lines and cells[left][:1] in _NUMBER_STARTS) and not body.keeps(
-                line, cells, len(lines)
-            ):
+            if not body.keeps(line, cells, len(lines)):
                 continue
             if len(cells) > width and delimiter is None:
                 remarks.append(Remark(f"line {line}", joined(cells[width:]), Reach.ASIDE))

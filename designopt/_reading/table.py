@@ -12,13 +12,13 @@ import numpy as np
 
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._reading.body import is_measure
 from designopt._reading.cells import Cell, Grid, Stored, is_missing, text_of
 from designopt._reading.column_units import ColumnUnit, ColumnUnits
 from designopt._reading.columns import BLANK, AmbiguousCell, Numbers, number_and_unit
 from designopt._reading.headers import SEARCHED_ROWS, Names
 from designopt._reading.marks import DecimalMarks, cell_numeral, is_identifier
 from designopt._reading.quantities import MAX_EXACT_INTEGER, impossible
+from designopt._reading.row_kinds import is_measure
 from designopt._reading.text_columns import holds_labels, read_words
 from designopt._reading.units import is_common_unit
 from designopt._reading.words import folded, shown, squeezed
