@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from designopt._api.run import load, read_study, run
     from designopt._api.simulated import SimulationResult
     from designopt._contract.constraint import Margin, at_least, at_most, constraint
-    from designopt._contract.datasheet import Entry, EntryGroup
+    from designopt._contract.datasheet import Dimension, Entry, EntryGroup, Scatter, Sketch
     from designopt._contract.decorator import model
     from designopt._contract.design import Design, gives, takes
     from designopt._contract.drawing import Curve, Drawing, Guide
@@ -29,6 +29,7 @@ __all__ = [
     "Description",
     "Design",
     "DesignoptError",
+    "Dimension",
     "Drawing",
     "Entry",
     "EntryGroup",
@@ -40,9 +41,11 @@ __all__ = [
     "NoFeasibleDesign",
     "Pick",
     "Result",
+    "Scatter",
     "Simulation",
     "SimulationResult",
     "SimulationSettings",
+    "Sketch",
     "__version__",
     "at_least",
     "at_most",
@@ -69,7 +72,7 @@ _HOMES = {
     "_api.run": ("load", "read_study", "run"),
     "_api.simulated": ("SimulationResult",),
     "_contract.constraint": ("Margin", "at_least", "at_most", "constraint"),
-    "_contract.datasheet": ("Entry", "EntryGroup"),
+    "_contract.datasheet": ("Dimension", "Entry", "EntryGroup", "Scatter", "Sketch"),
     "_contract.decorator": ("model",),
     "_contract.design": ("Design", "gives", "takes"),
     "_contract.drawing": ("Curve", "Drawing", "Guide"),

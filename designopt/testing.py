@@ -8,7 +8,7 @@ __all__ = ["check_model"]
 
 
 def check_model(study: StudyLike, *, designs: int = 8, seed: int = 0) -> None:
-    """Try a study's model on random designs, as `designopt check` does. Raises AssertionError with all that is wrong."""
+    """Try a study's model on random designs, as `designopt check` does. An AssertionError says what is wrong."""
     breaches = find_breaches(build_study(open_source(study)), designs, seed)
     lines = [f"Not true: {RULES[rule]}. {'; '.join(found)}." for rule, found in breaches.items() if found]
     if lines:

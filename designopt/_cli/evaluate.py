@@ -16,6 +16,7 @@ from designopt._cli.options import (
     TableOption,
     TargetArgument,
     TrialOption,
+    UnitsOption,
     WhereOption,
     check_outputs,
 )
@@ -37,6 +38,7 @@ def evaluate(
     where: WhereOption = None,
     code: CodeOption = None,
     model: ModelOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Compute the outputs and margins of one design, or of a table of them."""
     from designopt._columns import length, row
@@ -44,6 +46,7 @@ def evaluate(
     from designopt._explore.designs import explore
     from designopt._explore.summary import describe_design, describe_designs
     from designopt._pick.ranking import Preference
+    from designopt._reading.display import Display
     from designopt._reading.tables import read_table
     from designopt._result.export import write_table
     from designopt._study.build import build_study
@@ -51,6 +54,7 @@ def evaluate(
     check_outputs(out)
     if table and out and table.resolve() == out.resolve():
         raise InputError(f"--out {out} would replace the table that is read. Name another file.")
+    display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
     subject = open_subject(study, values, preference, code, model, jobs)
     source, overrides = subject.source, subject.overrides
@@ -61,8 +65,8 @@ def evaluate(
     tell(*found.notes, prefix="note: ")
     columns = found.evaluated.columns
     if out:
-        write_table(out, columns, found.evaluated.units)
+        write_table(out, columns, found.evaluated.units, display)
     if as_json:
         show_json([row(columns, at) for at in range(length(columns))] if table else row(columns, 0))
     else:
-        show_lines(describe_designs(found, [], out, width()) if table else describe_design(found))
+        show_lines(describe_designs(found, [], out, width(), display) if table else describe_design(found, display))

@@ -25,7 +25,9 @@ JobsOption: TypeAlias = Annotated[
 ]
 JsonOption: TypeAlias = Annotated[bool, typer.Option("--json", help="Print one flat JSON object.")]
 PlotOption: TypeAlias = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")]
-TableOption: TypeAlias = Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as .csv or .parquet.")]
+TableOption: TypeAlias = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write it as .csv, .xlsx or .parquet.")
+]
 CodeOption: TypeAlias = Annotated[
     str | None, typer.Option("--study", metavar="STUDY", help="Load your own model through this study.")
 ]
@@ -38,6 +40,21 @@ MinimizeOption: TypeAlias = Annotated[
 TrialOption: TypeAlias = Annotated[int | None, typer.Option(metavar="N", help="Take exactly this trial.")]
 WhereOption: TypeAlias = Annotated[
     list[str] | None, typer.Option(metavar="CONDITION", help='Only designs with, say, "force <= 250 N". Repeatable.')
+]
+
+
+def _known_units(units: str | None) -> str | None:
+    """Refuses a slip before any work is done."""
+    if units is not None:
+        from designopt._reading.display import Display
+
+        Display.named(units)
+    return units
+
+
+UnitsOption: TypeAlias = Annotated[
+    str | None,
+    typer.Option("--units", metavar="inch|metric", callback=_known_units, help="Show values in these units."),
 ]
 
 _NEXT_PAIR = re.compile(r"[,;\s]+(?=[^\W\d]\w*\s*=)")

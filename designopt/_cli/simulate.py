@@ -16,6 +16,7 @@ from designopt._cli.options import (
     SetOption,
     TargetArgument,
     TrialOption,
+    UnitsOption,
     WhereOption,
     check_outputs,
 )
@@ -46,28 +47,31 @@ def simulate(
     where: WhereOption = None,
     code: CodeOption = None,
     model: ModelOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Follow one design's motion event by event, and print the state it settles in."""
     from designopt._explore.simulation import describe_simulation, read_simulation_settings, simulate_design
     from designopt._pick.ranking import Preference
+    from designopt._reading.display import Display
     from designopt._result.export import write_table
     from designopt._study.build import build_study
 
     check_outputs(history, events, plot=plot)
     settings = replace(read_simulation_settings(turns, phase, run_up, run_down, start), history=bool(history or plot))
+    display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
     subject = open_subject(study, values, preference, code, model)
     simulation = simulate_design(build_study(subject.source, subject.overrides), settings)
     if as_json:
         show_json(simulation.summary)
     else:
-        show_lines(describe_simulation(simulation))
-    tell(*simulation.notes, prefix="note: ")
+        show_lines(describe_simulation(simulation, display))
+    tell(*map(display.prose, simulation.notes), prefix="note: ")
     for path, columns in ((history, simulation.history), (events, simulation.events)):
         if path:
-            write_table(path, columns, simulation.units)
+            write_table(path, columns, simulation.units, display)
     if plot:
         from designopt._figures.drawings import drawings_figure
         from designopt._figures.files import save_figure
 
-        save_figure(drawings_figure(simulation.drawings), plot)
+        save_figure(drawings_figure(simulation.drawings, display), plot)

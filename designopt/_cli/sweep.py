@@ -15,6 +15,7 @@ from designopt._cli.options import (
     TableOption,
     TargetArgument,
     TrialOption,
+    UnitsOption,
     WhereOption,
     check_outputs,
 )
@@ -39,22 +40,25 @@ def sweep(
     where: WhereOption = None,
     code: CodeOption = None,
     model: ModelOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Evaluate one or two inputs over a range, to a table or a figure."""
     from designopt._explore.summary import describe_designs, main_outputs
     from designopt._explore.sweep import read_over, sweep_inputs
     from designopt._pick.ranking import Preference
+    from designopt._reading.display import Display
     from designopt._result.export import write_table
 
     check_outputs(out, plot=plot)
+    display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
     ranges = read_over(over)
     subject = open_subject(study, values, preference, code, model, jobs, ranges)
     found = sweep_inputs(subject.source, subject.overrides, ranges)
-    columns, units = found.evaluated.columns, found.evaluated.units
+    columns, stored_units = found.evaluated.columns, found.evaluated.units
     tell(*found.notes, prefix="note: ")
     if out:
-        write_table(out, columns, units)
+        write_table(out, columns, stored_units, display)
     numeric = [name for name, column in columns.items() if column.dtype.kind != "O"]
     for name in show or ():
         if name not in numeric:
@@ -63,5 +67,5 @@ def sweep(
         from designopt._figures.files import save_figure
         from designopt._figures.sweep import sweep_figure
 
-        save_figure(sweep_figure(columns, found.given, show or main_outputs(found), units), plot)
-    show_lines(describe_designs(found, show or (), out or plot, width()))
+        save_figure(sweep_figure(columns, found.given, show or main_outputs(found), stored_units, display), plot)
+    show_lines(describe_designs(found, show or (), out or plot, width(), display))

@@ -10,6 +10,11 @@ from numpy.typing import ArrayLike
 
 from designopt.typing import Array
 
+_ROUND_OFF = 16 * np.finfo(float).eps
+"""Covers a formula of some dozen steps, and is far too small for a search to gain by."""
+_LARGEST_REMAINDER = 1e-10
+_REMAINDER_STEPS = 16
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -19,16 +24,31 @@ class Margin:
     _limit: Any = None
     _compared: Any = None
     _unit: str | None = None
+    _relation: Any = 0
+    """1 for at least, -1 for at most, 0 for equal."""
+    _scale: Any = None
+    """What the margin is large or small against, where that is not the limit."""
 
 
 def at_most(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Margin:
     """The margin of `value <= limit`. If either is an input or output, the margin has its unit; else name one."""
-    return Margin(np.subtract(limit, value, dtype=float), limit, value, unit)
+    return Margin(_difference(limit, value), limit, value, unit, -1)
 
 
 def at_least(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Margin:
     """The margin of `value >= limit`. If either is an input or output, the margin has its unit; else name one."""
-    return Margin(np.subtract(value, limit, dtype=float), limit, value, unit)
+    return Margin(_difference(value, limit), limit, value, unit, 1)
+
+
+def _difference(larger: ArrayLike, smaller: ArrayLike) -> Array:
+    """Zero where the two differ only by round-off, so that 0.1 + 0.2 holds a limit of 0.3."""
+    difference: Array = np.subtract(larger, smaller, dtype=float)
+    size = np.minimum(np.abs(np.asarray(larger, float)), np.abs(np.asarray(smaller, float)))
+    if not np.any(is_near := (difference < 0) & (difference >= -np.maximum(_ROUND_OFF * size, _LARGEST_REMAINDER))):
+        return difference
+    # Against a limit of 0, as in a + b - c <= 0, round-off shows as a tiny number that has only a few bits.
+    is_remainder = (size == 0) & (np.frexp(np.where(is_near, difference, 0.0))[0] * _REMAINDER_STEPS % 1 == 0)
+    return np.where(is_near & (is_remainder | (difference >= -_ROUND_OFF * size)), 0.0, difference)
 
 
 @dataclass(frozen=True, eq=False)

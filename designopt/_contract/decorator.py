@@ -69,7 +69,7 @@ def model(
     """Say more about a function that takes inputs by keyword and returns a dict of outputs.
 
     `units` and `descriptions` cover inputs and outputs by name. `design`, a subclass of `Design`, replaces both and
-    declares them in full; whatever else the function returns then reaches objectives and constraints, and is not stored.
+    declares them in full; whatever else the function returns then reaches objectives and constraints, unstored.
     A module among `objectives` or `constraints` stands for all that it holds; of two with one name the later counts.
 
     With `vectorized=False` the function gets one design at a time, as plain numbers. A call that takes over `timeout`
@@ -147,7 +147,8 @@ def _check_arguments(inputs: Mapping[str, Quantity], arguments: list[inspect.Par
             raise InputError(f"the design declares the input '{name}', and the function has no such argument. Add it.")
         if quantity.instead_of is not None and quantity.instead_of not in inputs:
             raise InputError(
-                f"'{name}' stands instead of '{quantity.instead_of}', which is no input. {suggest(quantity.instead_of, inputs)}"
+                f"'{name}' stands instead of '{quantity.instead_of}', which is no input. "
+                f"{suggest(quantity.instead_of, inputs)}"
             )
     for entry in arguments:
         if entry.name not in inputs and entry.default is entry.empty and entry.name != "workdir":

@@ -115,7 +115,7 @@ def gives(
 ) -> Any:
     """Declare an output. NaN says that it does not exist: the design is then infeasible, unless it is `optional`.
 
-    With `computed(design)` the model's function does not return it. A search then pays for it only if the study uses it.
+    With `computed(design)` the model's function does not return it. A search pays for it only if the study uses it.
     """
     return _Declared(Quantity(unit, description, _checked(kind), optional=optional, computed=computed), is_input=False)
 

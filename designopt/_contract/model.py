@@ -65,6 +65,7 @@ class Model:
     timeout: float | str | None = None
     version: str = ""
     takes_any_input: bool = False
+    takes_workdir: bool = False
 
     def __call__(self, *arguments: Any, **inputs: Any) -> Mapping[str, Any]:
         return self.function(*arguments, **inputs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from designopt._columns import join, repeated
 from designopt._names import FAILURE, FEASIBLE
-from designopt.typing import Columns
+from designopt.typing import Array, Columns
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,12 @@ class Request:
     waived: str | None = None
     first: bool = False
     complete: bool = False
+    compare: bool = False
+    """Add, for each limit, the two values that were compared."""
+    given_outputs: bool = False
+    """The designs bring the model's outputs with them, and are only judged."""
+    to_beat: Array | None = None
+    """Worst objectives, all minimised, of designs on the front. One that is worse is not tried inside its bands."""
 
 
 @dataclass(eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from designopt._columns import length, repeated
-from designopt._evaluation.corners import all_corners
+from designopt._evaluation.corners import all_corners, without_shifts
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import margin_column
@@ -18,12 +18,12 @@ class Evaluated:
     units: dict[str, str]
 
 
-def evaluate_given(runner: Runner, designs: Columns, *, at_corners: bool) -> Evaluated:
+def evaluate_given(runner: Runner, designs: Columns, *, at_corners: bool, compare: bool = False) -> Evaluated:
     """With `at_corners`, margins and `worst_` columns are the worst over every corner, feasible or not."""
     study, count = runner.study, max(1, length(designs))
     inputs = designs | {name: repeated(value, count) for name, value in study.fixed.items() if name not in designs}
-    evaluation = runner.evaluate(
-        inputs, Request(all_corners(study) if at_corners else (), exhaustive=True, complete=True)
-    )
-    units = study.units | {margin_column(name): unit for name, unit in evaluation.margin_units.items()}
-    return Evaluated(inputs | evaluation.columns, units)
+    request = Request(all_corners(study) if at_corners else (), exhaustive=True, complete=True, compare=compare)
+    evaluation = runner.evaluate(inputs, request)
+    units = study.units | {name: quantity.unit for name in evaluation.columns if (quantity := study.quantity(name))}
+    units |= {margin_column(name): unit for name, unit in evaluation.margin_units.items()}
+    return Evaluated(without_shifts(inputs) | evaluation.columns, units)

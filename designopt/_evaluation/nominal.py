@@ -6,13 +6,15 @@ import numpy as np
 
 from designopt._columns import length, repeated, take
 from designopt._contract.constraint import Margin
-from designopt._contract.design import Design
 from designopt._errors import InputError, ModelError, suggest
-from designopt._evaluation.calling import as_column, call_model, copied, not_finite, read_only
+from designopt._evaluation.calling import as_column, call_model, not_finite, read_only
+from designopt._evaluation.corners import Parts, without_shifts
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.verdict import Gaps, Verdict
-from designopt._names import FAILURE, FEASIBLE, RESERVED, margin_column, worst_column
+from designopt._evaluation.views import design_of, with_vectors
+from designopt._names import CATALOG_ROW, FAILURE, FEASIBLE, RESERVED, comparison_columns, margin_column, worst_column
 from designopt._study.study import Limit, Study
+from designopt._vectors import entries
 from designopt.typing import Array, Column, Columns, Indices
 
 _SCALE_SAMPLE = 64
@@ -29,13 +31,20 @@ class Pass:
         self.verdict = Verdict(self.count)
         self.margins = {limit.name: np.full(self.count, np.nan) for limit in study.limits}
         self.facts = Evaluation({})
-        given = {name: repeated(value, self.count) for name, value in study.fixed.items()} | designs
-        self.columns = read_only(given)
-        """All that objectives and constraints can see."""
+        self._compared: Columns = {}
+        self._known = {
+            name: designs[margin_column(name)]
+            for name in self.margins
+            if request.given_outputs and margin_column(name) in designs
+        }
         self.outputs: Columns = {}
-        """What of that is stored."""
+        """What is stored of `columns`, which hold all that objectives and constraints can see."""
+        given = {name: repeated(value, self.count) for name, value in study.fixed.items()} | designs
         with np.errstate(all="ignore"):
-            self.is_judged = self._run_model({name: given[name] for name in study.inputs}) and self._has_used_columns()
+            self._parts = Parts(study, given)
+            given = without_shifts(given) | self._parts.moved
+            self.columns = read_only(given)
+            self.is_judged = self._run_model(given) and self._has_used_columns()
             if self.is_judged:
                 self._judge()
 
@@ -45,8 +54,10 @@ class Pass:
             rows = rows[verdict.holds[rows]]
             if limit.constraint.costly and len(rows):
                 margins = self.margins[limit.name]
-                with np.errstate(all="ignore"):
-                    margins[rows] = self._margin(limit, take(self.columns, rows))
+                margins[rows] = self._known.get(limit.name, margins)[rows]
+                if len(unknown := rows[np.isnan(margins[rows])]):
+                    with np.errstate(all="ignore"):
+                        margins[unknown] = self._margin(limit, take(self.columns, unknown))
                 tried = np.bincount(rows, minlength=self.count) > 0
                 verdict.require_numbers(limit.name, margins, tried)
                 if limit.name != self.request.waived:
@@ -55,11 +66,17 @@ class Pass:
     def evaluation(self) -> Evaluation:
         margins = {margin_column(name): margin for name, margin in self.margins.items()}
         self.facts.columns = {**self.outputs, **margins, FEASIBLE: self.verdict.holds, FAILURE: self.verdict.failures}
+        if self.request.complete:
+            self.facts.columns = self._parts.moved | self.facts.columns | self._compared
         return self.facts
 
-    def _run_model(self, inputs: Columns) -> bool:
+    def _run_model(self, given: Columns) -> bool:
         study, model, verdict = self.study, self.study.model, self.verdict
-        results = call_model(model, inputs, verdict.failures, self.facts.scalars)
+        if self.request.given_outputs:
+            results = self._brought_outputs(given)
+        else:
+            inputs = {name: given[name] for name in (*study.inputs, *self._parts.moved)}
+            results = call_model(model, inputs, verdict.failures, self.facts.scalars)
         if not model.vectorized:
             verdict.broke_down |= verdict.failures.astype(bool)
             verdict.holds &= ~verdict.broke_down
@@ -70,8 +87,18 @@ class Pass:
         else:
             self._keep_all(results)
         for entry in study.derived:
-            self._keep(entry.name, entry(self._design(self.columns, entry.quick)))
+            is_brought = self.request.given_outputs and entry.name in given
+            self._keep(
+                entry.name, given[entry.name] if is_brought else entry(design_of(study, self.columns, entry.quick))
+            )
         return True
+
+    def _brought_outputs(self, given: Columns) -> Columns:
+        study = self.study
+        kept = {*study.inputs, CATALOG_ROW, *(study.catalog.extras if study.catalog else ())}
+        self.columns = {name: column for name, column in self.columns.items() if name in kept}
+        others = {*kept, *(entry.name for entry in study.derived), *map(margin_column, self.margins)}
+        return {name: column for name, column in given.items() if name not in others}
 
     def _keep(self, name: str, values: object) -> None:
         self.outputs[name] = as_column(name, values, self.count, self.facts.scalars)
@@ -81,13 +108,13 @@ class Pass:
         study, model = self.study, self.study.model
         self.columns |= read_only(results)
         for name, quantity in model.outputs.items():
-            if name in study.inputs:
+            if returned := [name] if name in results else entries(results, name):
+                self.outputs |= {key: results[key] for key in returned if key not in study.inputs}
+            elif name in self.columns or entries(self.columns, name):
                 continue
-            if name in results:
-                self.outputs[name] = results[name]
             elif quantity.computed:
                 if name in model.inputs or name in study.used_columns or self.request.complete:
-                    self._keep(name, quantity.computed(self._design(self.columns, model.quick)))
+                    self._keep(name, quantity.computed(design_of(self.study, self.columns, model.quick)))
             elif quantity.optional:
                 self._keep(name, np.full(self.count, np.nan))
             else:
@@ -111,23 +138,35 @@ class Pass:
         study = self.study
         for name in study.used_columns:
             place = f"{study.label}: [{'objectives' if name in study.objectives else 'constraints'}] {name}"
-            if name not in self.columns:
+            found = [name] if name in self.columns else entries(self.columns, name)
+            if name in study.objectives and found and found != [name]:
+                raise InputError(
+                    f'{place}: it is a vector. Name one entry, such as "{found[0]}", or return its largest.'
+                )
+            if not found:
                 # A single design may return early, with less than the others do.
                 if self.request.first and (study.model.vectorized or difflib.get_close_matches(name, self.outputs)):
                     raise InputError(f"{place}: the model returns no '{name}'. {suggest(name, self.columns)}")
                 self.verdict.reject_as_broken(np.ones(self.count, bool), not_finite(name))
                 return False
-            if self.columns[name].dtype.kind == "O":
+            if self.columns[found[0]].dtype.kind == "O":
                 raise InputError(f"{place}: '{name}' is text, so it has no minimum or maximum. Name a number.")
         return True
 
     def _judge(self) -> None:
         """In this order, so that a design gets the reason that says most."""
         verdict, gaps = self.verdict, Gaps(self.study, self.columns, self.outputs)
-        verdict.apply_checks(self.study.model.checks, self.columns)
+        gave_up = verdict.broke_down.copy()
+        for reason, rows in self._parts.flaws.items():
+            verdict.reject(rows, reason)
+        verdict.apply_checks(self.study.model.checks, with_vectors(self.columns))
         gaps.reject_breakdowns(verdict)
         cheap = {
-            limit.name: self._margin(limit, self.columns) for limit in self.study.limits if not limit.constraint.costly
+            limit.name: self._known[limit.name].copy()
+            if limit.name in self._known
+            else self._margin(limit, self.columns)
+            for limit in self.study.limits
+            if not limit.constraint.costly
         }
         for name, margins in cheap.items():
             verdict.require_numbers(name, margins, ~gaps.absent)
@@ -137,12 +176,15 @@ class Pass:
             if name != self.request.waived:
                 verdict.holds &= margins >= 0
         self.margins |= cheap
-
-    def _design(self, columns: Columns, quick: bool) -> Design:
-        return self.study.model.design(columns if quick else copied(columns))
+        # Alone in its batch, a design that the model gave up on would have got no further.
+        for column in (*cheap.values(), *(self.outputs[entry.name] for entry in self.study.derived)):
+            if column.dtype.kind == "f":
+                column[gave_up] = np.nan
+        for name in self.study.objectives:
+            verdict.require_finite(name, self.columns[name])
 
     def _margin(self, limit: Limit, columns: Columns) -> Array:
-        design = self._design(columns, limit.constraint.quick)
+        design = design_of(self.study, columns, limit.constraint.quick)
         try:
             margin = limit.constraint(design, **limit.parameters)
         except InputError as error:
@@ -153,9 +195,18 @@ class Pass:
                 "Return designopt.at_most(value, limit) or designopt.at_least(value, limit)."
             )
         self.facts.margin_units[limit.name] = self._unit(limit, margin, vars(design))
-        sizes = np.abs(np.asarray(margin._limit, float)).ravel()[:_SCALE_SAMPLE]
+        sizes = np.abs(np.asarray(margin._limit if margin._scale is None else margin._scale, float)).ravel()[
+            :_SCALE_SAMPLE
+        ]
         if (sizes := np.sort(sizes[np.isfinite(sizes)])).size:
             self.facts.margin_scales[limit.name] = float(sizes[len(sizes) // 2])
+        if np.ndim(margin.value) == 2 and len(margin.value) == length(columns):
+            margin = _tightest_entry(margin)
+        if self.request.compare and length(columns) == self.count:
+            parts = zip(
+                comparison_columns(limit.name), (margin._compared, margin._relation, margin._limit), strict=True
+            )
+            self._compared |= {name: np.broadcast_to(np.asarray(part, float), self.count) for name, part in parts}
         return as_column(margin_column(limit.name), margin.value, length(columns), self.facts.scalars)
 
     def _unit(self, limit: Limit, margin: Margin, columns: dict[str, Column]) -> str:
@@ -170,3 +221,13 @@ class Pass:
         return next(
             (unit for name, unit in limit.constraint.units.items() if limit.parameters.get(name) is margin._limit), ""
         )
+
+
+def _tightest_entry(margin: Margin) -> Margin:
+    """A limit on a vector holds if it holds for every entry."""
+    at = np.arange(len(margin.value)), margin.value.argmin(axis=1)
+    parts = {
+        key: np.broadcast_to(getattr(margin, key), margin.value.shape)[at]
+        for key in ("value", "_limit", "_compared", "_relation")
+    }
+    return Margin(**parts)

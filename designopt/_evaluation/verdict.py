@@ -7,7 +7,9 @@ import numpy as np
 from designopt._columns import repeated
 from designopt._contract.model import Check
 from designopt._evaluation.calling import not_finite
+from designopt._names import base_name
 from designopt._study.study import Study
+from designopt._vectors import entries
 from designopt.typing import Array, Columns, Mask
 
 
@@ -38,6 +40,10 @@ class Verdict:
     def require_numbers(self, limit: str, margins: Array, among: Mask) -> None:
         self.reject_as_broken(among & np.isnan(margins), f"the margin of '{limit}' is not a number")
 
+    def require_finite(self, objective: str, values: Array) -> None:
+        if (endless := values == np.inf).any():
+            self.reject(endless, f"the objective '{objective}' is infinite. Make it a limit, or cap it in the model")
+
 
 class Gaps:
     """Where a number that a feasible design needs is not there.
@@ -50,7 +56,7 @@ class Gaps:
         self._gaps = _find_gaps(study, columns, outputs)
         model = study.model
         declared = {*model.outputs, *model.objectives} if model.declares_outputs else set()
-        self._undeclared = [name for name in self._gaps if name in outputs and name not in declared]
+        self._undeclared = [name for name in self._gaps if name in outputs and base_name(name) not in declared]
         self.absent = np.zeros(len(next(iter(columns.values()))), bool)
         for name in self._gaps.keys() - self._undeclared:
             self.absent |= self._gaps[name]
@@ -69,10 +75,11 @@ class Gaps:
 
 
 def _find_gaps(study: Study, columns: Columns, outputs: Columns) -> dict[str, Mask]:
-    quantities = study.quantities
-    needed = [name for name in outputs if name not in quantities or not quantities[name].optional]
+    """Plus infinity is no gap: an endless life is a good answer."""
+    needed = [name for name in outputs if not (quantity := study.quantity(name)) or not quantity.optional]
     if not study.model.vectorized and not study.model.declares_outputs:
         # Each answer has been checked by itself; a design need not return what others do.
         needed = [entry.name for entry in study.derived if not entry.optional]
-    numbers = [name for name in dict.fromkeys([*needed, *study.used_columns]) if columns[name].dtype.kind == "f"]
-    return {name: gap for name in numbers if (gap := ~np.isfinite(columns[name])).any()}
+    used = [entry for name in study.used_columns for entry in ([name] if name in columns else entries(columns, name))]
+    numbers = [name for name in dict.fromkeys([*needed, *used]) if name in columns and columns[name].dtype.kind == "f"]
+    return {name: gap for name in numbers if (gap := ~(columns[name] > -np.inf)).any()}

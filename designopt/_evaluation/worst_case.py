@@ -1,100 +1,92 @@
-"""Follows designs through their tolerance corners: the cheap limits at all of them, then the costly ones."""
+"""Follows designs through their tolerances: the corners, then points inside, each with cheap limits before costly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from designopt._columns import take
-from designopt._evaluation.corners import at_corners
+from designopt._evaluation.corners import at_points, corner_shifts
 from designopt._evaluation.evaluation import Evaluation, Request
+from designopt._evaluation.inside import Lowest, spread_shifts, weak_shifts
 from designopt._evaluation.nominal import Pass
-from designopt._names import FAILED_CORNER, worst_column
-from designopt.typing import Column, Columns, Indices, Mask
+from designopt._evaluation.worst import Stack, Worst
+from designopt.typing import Array, Columns, Indices, Mask
 
 _MOST_STACKED_ROWS = 8_000
-
-
-@dataclass(frozen=True, eq=False)
-class _Stack:
-    """One pass over the designs `rows` at several corners, which spreads the fixed cost of a pass."""
-
-    corners: tuple[int, ...]
-    rows: Indices
-    moved: Pass
-
-    def by_corner(self, column: Column) -> Column:
-        return column.reshape(len(self.corners), len(self.rows))
+"""Beyond this, the arrays of a pass leave the processor's cache."""
 
 
 def worst_case(nominal: Pass, designs: Columns, request: Request) -> Evaluation:
-    """The result is that of trying the corners one by one, however they are stacked."""
-    study, worst = nominal.study, _Worst(nominal, request.exhaustive)
-    stacks, done = [], 0
-    while done < len(request.corners) and (request.exhaustive or nominal.verdict.holds.any()):
-        rows = np.arange(nominal.count) if request.exhaustive else np.flatnonzero(nominal.verdict.holds)
-        # The first corners drop most designs. A model that is not quick is never called in vain.
-        size = max(1, min(2 * done, _MOST_STACKED_ROWS // len(rows))) if study.quick else 1
-        corners = request.corners[done : done + size]
-        stacks.append(
-            _Stack(
-                corners,
-                rows,
-                Pass(study, at_corners(study, take(designs, rows), corners), replace(request, complete=False)),
-            )
-        )
-        worst.add(stacks[-1], np.ones(len(rows), bool), costly=False)
-        done += size
-    costly = [limit.name for limit in study.limits if limit.constraint.costly]
-    for name in costly:
-        # A nominal margin would pass for the worst one.
-        nominal.margins[name][~nominal.verdict.holds & (nominal.margins[name] >= 0)] = np.nan
-    candidates = nominal.verdict.holds.copy()
-    for stack in stacks if costly else ():
-        alive = (candidates if request.exhaustive else nominal.verdict.holds)[stack.rows]
-        if alive.any():
-            stack.moved.run_costly(np.flatnonzero(np.tile(alive, len(stack.corners))))
-            worst.add(stack, alive, costly=True)
-    return worst.evaluation()
+    trial = _Trial(nominal, designs, request)
+    everyone = np.arange(nominal.count)
+    corners = trial.visit(everyone, corner_shifts(nominal.study, request.corners)[:, None], request.corners)
+    trial.run_costly(corners)
+    if nominal.study.settings.inside:
+        trial.look_inside(corners)
+    return trial.worst.evaluation()
 
 
-class _Worst:
-    """Folds corners into a nominal pass: its margins and `holds` become the worst seen."""
-
-    def __init__(self, nominal: Pass, exhaustive: bool) -> None:
+class _Trial:
+    def __init__(self, nominal: Pass, designs: Columns, request: Request) -> None:
+        self.study = nominal.study
         self.nominal = nominal
-        self.exhaustive = exhaustive
-        self.objectives = {name: nominal.columns[name].astype(float) for name in nominal.study.objectives}
-        self.failed_corner = np.full(nominal.count, np.nan)
+        self.designs = designs
+        self.request = replace(request, complete=False)
+        self.worst = Worst(nominal)
 
-    def add(self, stack: _Stack, among: Mask, *, costly: bool) -> None:
-        nominal, moved, rows = self.nominal, stack.moved, stack.rows
-        fails = ~stack.by_corner(moved.verdict.holds) & among
-        first = fails.argmax(axis=0)
-        counts = among if self.exhaustive else among & (np.cumsum(fails, axis=0) - fails == 0)
-        for limit in nominal.study.limits:
-            if limit.constraint.costly == costly:
-                margins = nominal.margins[limit.name]
-                seen = np.vstack([margins[rows], np.where(counts, stack.by_corner(moved.margins[limit.name]), np.inf)])
-                # A limit that was seen broken stays so, also where another corner has no margin for it.
-                least = np.fmin.reduce(seen)
-                margins[rows] = np.where(least < 0, least, seen.min(axis=0))
-        for name, sense in () if costly else nominal.study.objectives.items():
-            values = stack.by_corner(moved.columns.get(name, np.full(moved.count, np.nan)))
-            seen = np.vstack([self.objectives[name][rows], values])
-            self.objectives[name][rows] = seen.min(axis=0) if sense == "max" else seen.max(axis=0)
-        dropped = np.flatnonzero(nominal.verdict.holds[rows] & fails.any(axis=0))
-        self.failed_corner[rows[dropped]] = np.array(stack.corners)[first[dropped]]
-        nominal.verdict.holds[rows[dropped]] = False
-        reasons = stack.by_corner(moved.verdict.failures)[first[dropped], dropped]
-        nominal.verdict.failures[rows[dropped]] = [reason and f"at a tolerance corner: {reason}" for reason in reasons]
-        nominal.facts.scalars += moved.facts.scalars
+    def visit(self, rows: Indices, shifts: Array, corners: tuple[int, ...] | None = None) -> list[Stack]:
+        """The cheap limits of the designs `rows` at some points. `shifts` has one design's, or each design's own."""
+        stacks, done = [], 0
+        while done < len(shifts) and (alive := self._alive(rows)).any():
+            # The first points drop most designs. A model that is not quick is never called in vain.
+            size = max(1, min(2 * done, _MOST_STACKED_ROWS // int(alive.sum()))) if self.study.quick else 1
+            points = slice(done, done + size)
+            part = shifts[points] if shifts.shape[1] == 1 else shifts[points, alive]
+            moved = Pass(self.study, at_points(self.study, take(self.designs, rows[alive]), part), self.request)
+            stacks.append(Stack(rows[alive], part, corners and corners[points], moved))
+            self.worst.add(stacks[-1])
+            done += size
+        return stacks
 
-    def evaluation(self) -> Evaluation:
-        nominal = self.nominal
-        for name, values in self.objectives.items():
-            nominal.outputs[worst_column(name)] = (
-                values if self.exhaustive else np.where(nominal.verdict.holds, values, np.nan)
+    def run_costly(self, stacks: list[Stack]) -> None:
+        holds, margins = self.nominal.verdict.holds, self.nominal.margins
+        costly = [limit.name for limit in self.study.limits if limit.constraint.costly]
+        for name in costly:
+            # A margin from fewer points would pass for the worst one.
+            margins[name][~holds & (margins[name] >= 0)] = np.nan
+        candidates = holds.copy() if self.request.exhaustive else holds
+        for stack in stacks if costly else ():
+            if (among := candidates[stack.rows]).any():
+                self.worst.add_costly(stack, among)
+
+    def look_inside(self, corners: list[Stack]) -> None:
+        study, settings = self.study, self.study.settings
+        wanted = self.nominal.verdict.holds & ~self._beaten()
+        if not len(rows := np.flatnonzero(wanted)):
+            return
+        spread = self.visit(rows, spread_shifts(settings.inside, len(study.tolerances))[:, None])
+        if settings.weak_points:
+            inputs = {name: self.nominal.columns[name][rows] for name in study.inputs}
+            spread += self.visit(rows, weak_shifts(study, inputs))
+        lowest = Lowest(study, self.nominal.count)
+        for stack in (*corners, *spread):
+            lowest.note(stack, wanted[stack.rows])
+        for among, shifts in lowest.descents(rows[self._alive(rows)]):
+            for stack in self.visit(among, shifts):
+                lowest.note(stack, wanted[stack.rows])
+        self.run_costly(spread)
+
+    def _alive(self, rows: Indices) -> Mask:
+        return np.ones(len(rows), bool) if self.request.exhaustive else self.nominal.verdict.holds[rows]
+
+    def _beaten(self) -> Mask:
+        """The designs that cannot reach the front, whatever lies inside their bands."""
+        beaten = np.zeros(self.nominal.count, bool)
+        if self.request.to_beat is not None and len(rows := np.flatnonzero(self.nominal.verdict.holds)):
+            senses = self.study.objectives.items()
+            own = np.column_stack(
+                [self.worst.objectives[name][rows] * (-1 if sense == "max" else 1) for name, sense in senses]
             )
-        evaluation = nominal.evaluation()
-        evaluation.columns[FAILED_CORNER] = self.failed_corner
-        return evaluation
+            for rival in self.request.to_beat:
+                beaten[rows] |= (rival <= own).all(axis=1) & (rival < own).any(axis=1)
+        return beaten

@@ -1,17 +1,16 @@
 """The rules that every model must keep, tried on designs from a study."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from designopt._columns import differing, is_numeric, length, row, take
-from designopt._contract.quantity import Quantity
+from designopt._contract.datasheet import Scatter, sheet_parts
 from designopt._errors import InputError, ModelError
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._names import FAILURE, FEASIBLE, RESERVED, margin_column
-from designopt._reading.quantities import read_value
 from designopt._search.encoding import Encoding
 from designopt._study.scripts import describe_error
 from designopt._study.study import Study
@@ -86,19 +85,17 @@ def _without_units(study: Study, columns: Columns) -> Iterator[str]:
         quantity = study.quantities.get(name)
         if quantity is None or not quantity.states_unit:
             yield f"""'{name}' has none. Add it to units=, with "" for a pure number"""
-        elif quantity.unit and name not in (study.catalog.extras if study.catalog else ()):
-            try:
-                read_value(f"1 {quantity.unit}", Quantity(quantity.unit))
-            except InputError as error:
-                yield f"'{name}': {error}"
 
 
 def _not_shown(study: Study, values: Values) -> Iterator[str]:
     if values[FAILURE]:
         return
     model, limits = study.model, {limit.name: limit.parameters for limit in study.limits}
-    calls = [(draw, (values, limits)) for draw in model.drawings]
-    for function, arguments in [*calls, *((entry, (values,)) for entry in (model.datasheet, *model.alerts) if entry)]:
+    calls: list[tuple[Callable[..., object], tuple[object, ...]]] = [
+        (draw, (values, limits)) for draw in model.drawings
+    ]
+    calls += [(sheet_parts, (model.datasheet, values, Scatter()))] if model.datasheet else []
+    for function, arguments in [*calls, *((alert, (values,)) for alert in model.alerts)]:
         try:
             with np.errstate(all="ignore"):
                 function(*arguments)

@@ -10,12 +10,13 @@ from designopt._contract.simulation import Simulation, SimulationSettings
 from designopt._errors import DesignoptError, InputError, ModelError
 from designopt._explore.designs import explore
 from designopt._limits import MAX_TURNS
+from designopt._reading.display import AS_STORED, Display
 from designopt._reading.quantities import read_value, split_quantity
 from designopt._study.overrides import plain, typed
 from designopt._study.scripts import describe_error
 from designopt._study.source import at
 from designopt._study.study import Study
-from designopt._text import format_value, text_table
+from designopt._text import text_table
 from designopt.typing import Columns
 
 
@@ -58,8 +59,9 @@ def simulate_design(study: Study, settings: SimulationSettings) -> Simulation:
     return replace(simulation, notes=(*broken, *simulation.notes))
 
 
-def describe_simulation(simulation: Simulation) -> list[str]:
-    rows = [(name, format_value(value), simulation.units.get(name, "")) for name, value in simulation.summary.items()]
+def describe_simulation(simulation: Simulation, display: Display = AS_STORED) -> list[str]:
+    units = {name: simulation.units.get(name, "") for name in simulation.summary}
+    rows = [(name, display.cell(simulation.summary[name], unit), display.unit(unit)) for name, unit in units.items()]
     return text_table(rows, left=(0, 2))
 
 

@@ -34,13 +34,13 @@ def read_over(entries: Sequence[str]) -> dict[str, object]:
 
 
 def sweep_inputs(source: Source, overrides: Overrides, over: Mapping[str, object]) -> Exploration:
-    """`over` gives each input a list of values, a range as text, or nothing for the study's. The last varies fastest."""
+    """`over` gives each input a list of values, a range as text, or None for the study's. The last varies fastest."""
     names = list(over)
     if not 1 <= len(names) <= 2:
         raise InputError(f"give --over for one input, or for two different ones. {_FORMS}")
     if both := [name for name in names if name in overrides.values]:
         raise InputError(f"'{both[0]}' is given to both --over and --set. Keep one.")
-    study = build_study(source, replace(overrides, supplied=lambda _: names))
+    study = build_study(source, replace(overrides, supplied=lambda *_: names))
     axes = []
     for name, entry in over.items():
         with at(f"--over {name}"):

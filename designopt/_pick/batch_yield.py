@@ -6,7 +6,7 @@ import numpy as np
 
 from designopt._columns import differing, row, take
 from designopt._errors import ModelError
-from designopt._evaluation.corners import shifted
+from designopt._evaluation.corners import at_points
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import FEASIBLE, margin_column
@@ -28,6 +28,8 @@ class Yield:
     failures: dict[str, float]
     if_halved: dict[str, float]
     tighten: str | None
+    failed_shifts: Array
+    """Of the part that breaks each limit most."""
 
     @property
     def fails_most(self) -> str | None:
@@ -37,11 +39,10 @@ class Yield:
 def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> Yield:
     """Each toleranced input is uniform over its band and independent of the others."""
     study = runner.study
-    copies = take(design, np.zeros(samples, np.intp))
     shifts = np.random.default_rng(seed).uniform(-1.0, 1.0, (samples, len(study.tolerances)))
 
     def build(shifts: Array) -> Columns:
-        return runner.evaluate(shifted(study, copies, shifts), Request()).columns
+        return runner.evaluate(at_points(study, design, shifts[:, None]), Request()).columns
 
     def breaches(parts: Columns) -> dict[str, Array]:
         absent = np.zeros(samples)
@@ -49,7 +50,7 @@ def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> 
 
     parts = build(shifts)
     if not study.quick:
-        _check_independent(runner, shifted(study, copies, shifts), parts)
+        _check_independent(runner, at_points(study, design, shifts[:, None]), parts)
     good, depths = int(parts[FEASIBLE].sum()), breaches(parts)
     failures = {name: float((depth > 0).mean()) for name, depth in depths.items()}
     failures[MODEL_FAILURE] = float((~parts[FEASIBLE] & ~np.any(list(depths.values()), axis=0)).mean())
@@ -68,7 +69,10 @@ def estimate_yield(runner: Runner, design: Columns, samples: int, seed: int) -> 
     noise = 2 * np.sqrt(share * (1 - share) / samples)
     leaders = [name for name, value in if_halved.items() if value >= max(if_halved.values()) - noise]
     tighten = min(leaders, key=severity.__getitem__, default=None)
-    return Yield(share, *confidence_interval(good, samples), samples, seed, failures, if_halved, tighten)
+    worst = [int(depth.argmax()) for depth in depths.values() if depth.any()] or np.flatnonzero(~parts[FEASIBLE])[
+        :1
+    ].tolist()
+    return Yield(share, *confidence_interval(good, samples), samples, seed, failures, if_halved, tighten, shifts[worst])
 
 
 def _check_independent(runner: Runner, designs: Columns, parts: Columns) -> None:

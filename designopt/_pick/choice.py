@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from designopt._names import FEASIBLE, margin_column
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, margin_column
+from designopt._pick.as_built import Comparison, corner_values, find_alerts, tightest, tolerance_texts
 from designopt._pick.batch_yield import CONFIDENCE, Yield
 from designopt._result.stored import StoredResult
 from designopt._study.study import Study
+from designopt._text import format_value
 from designopt.typing import Columns, Values
 
 
@@ -28,11 +31,37 @@ class Choice:
     batch_yield: Yield | None
     warnings: tuple[str, ...]
 
-    @property
+    @cached_property
     def tolerances(self) -> dict[str, str]:
-        return (
-            {entry.name: entry.text for entry in self.study.tolerances} if self.study else self.result.record.tolerances
-        )
+        return tolerance_texts(self.study, self.design) if self.study else self.result.record.tolerances
+
+    @cached_property
+    def corners(self) -> tuple[Values, ...]:
+        """Every input and output at each tolerance corner."""
+        return corner_values(self.study, self.design) if self.study and self.worst else ()
+
+    @cached_property
+    def comparisons(self) -> dict[str, tuple[Comparison | None, Comparison | None]]:
+        """For each limit: at the nominal point, and at the worst of that and the corners."""
+        nominal = (self.nominal,) if self.nominal else ()
+        return {
+            name: (tightest(name, nominal), tightest(name, (*nominal, *self.corners)) if self.corners else None)
+            for name in self.result.record.limits
+        }
+
+    @cached_property
+    def alerts(self) -> tuple[str, ...]:
+        if not (self.study and self.nominal and self.study.model.alerts):
+            return ()
+        if TRIAL in self.values:
+            selection = f"--trial {self.values[TRIAL]}"
+        else:
+            inputs = {name: self.values[name] for name in self.result.record.variables}
+            selection = " ".join(
+                f'--set "{name}={format_value(value, self.unit(name), 12)}"' for name, value in inputs.items()
+            )
+            selection += f' --where "{CATALOG_ROW} == {self.values[CATALOG_ROW]}"' if CATALOG_ROW in self.values else ""
+        return find_alerts(self.study, (self.nominal, *self.corners), self.result.folder, selection)
 
     def unit(self, column: str) -> str:
         return self.result.record.unit(column)

@@ -10,7 +10,8 @@ from designopt._errors import InputError, NoFeasibleDesign
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
-from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, fault, margin_column
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, comparison_columns, fault, margin_column
+from designopt._pick.as_built import as_weak_points
 from designopt._pick.batch_yield import Yield, estimate_yield
 from designopt._pick.candidates import find_candidates, leading
 from designopt._pick.choice import Choice, percent
@@ -19,8 +20,11 @@ from designopt._pick.ranking import Preference, Ranking, rank_by
 from designopt._pick.restore import CodeUnavailable, restore_study
 from designopt._pick.rounding import read_steps, round_design
 from designopt._result.margins import BINDING, margin_scales
+from designopt._result.parts import STUDY_FILE
 from designopt._result.stored import StoredResult
 from designopt._study.source import Source
+from designopt._study.weak_points import add_weak_points
+from designopt._text import quoted
 from designopt.typing import Columns, Values
 
 _CAUSES = "the model has changed, does not repeat its answers, or mixes the designs of a batch (as np.max does)"
@@ -125,9 +129,12 @@ def _examine(
     warnings: list[str],
 ) -> Choice:
     record, study = result.record, runner.study
-    nominal = row(evaluate_given(runner, design, at_corners=False).columns, 0)
+    nominal = row(evaluate_given(runner, design, at_corners=False, compare=True).columns, 0)
     worst = row(evaluate_given(runner, design, at_corners=True).columns, 0) if _has_corners(runner) else None
-    values = worst if record.robust and worst else nominal
+    compared = {name for limit in record.limits for name in comparison_columns(limit)}
+    values = (
+        worst if record.robust and worst else {name: cell for name, cell in nominal.items() if name not in compared}
+    )
     # Tolerances added here may break a design that is as feasible as it was.
     judged = nominal if handover.tolerances else values
     if not judged[FEASIBLE]:
@@ -143,7 +150,7 @@ def _examine(
                 f"{_CAUSES}. The fresh value is shown."
             )
     batch_yield = _yield(result, runner, design, handover, warnings) if study.tolerances else None
-    warnings += _production_warnings(result, runner, nominal, worst, batch_yield)
+    warnings += _production_warnings(result, runner, design, nominal, worst, batch_yield)
     return Choice(result, study, design, reason, values, nominal, worst, batch_yield, tuple(warnings))
 
 
@@ -160,7 +167,12 @@ def _yield(
 
 
 def _production_warnings(
-    result: StoredResult, runner: Runner, nominal: Values, worst: Values | None, batch_yield: Yield | None
+    result: StoredResult,
+    runner: Runner,
+    design: Columns,
+    nominal: Values,
+    worst: Values | None,
+    batch_yield: Yield | None,
 ) -> list[str]:
     study, record = runner.study, result.record
     cure = "Put the tolerances under [tolerances], set robust = true under [search], and run the study again."
@@ -179,10 +191,26 @@ def _production_warnings(
     warnings = []
     if worst is None:
         warnings.append(f"{len(study.tolerances)} tolerances make more than {MAX_CORNERS:,} corners; none was checked.")
-    if batch_yield and batch_yield.share < _GOOD_YIELD:
-        if record.robust and worst and worst[FEASIBLE]:
-            cure = "It holds at every corner and fails between them. Pick another design, or tighten that limit."
+    if batch_yield and batch_yield.share < 1 and record.robust and worst and worst[FEASIBLE]:
+        start = "Poor yield: only" if batch_yield.share < _GOOD_YIELD else "Only"
+        warnings.append(
+            f"{start} {percent(batch_yield.share)} of parts hold every limit. "
+            "It holds at every corner and fails between them. "
+            + _learning(result, as_weak_points(study, design, batch_yield.failed_shifts))
+        )
+    elif batch_yield and batch_yield.share < _GOOD_YIELD:
         warnings.append(f"Poor yield: only {percent(batch_yield.share)} of parts hold every limit. {cure}")
     elif worst and not worst[FEASIBLE]:
         warnings.append(f"This design breaks a limit at some corners of its tolerances. {cure}")
     return warnings
+
+
+def _learning(result: StoredResult, points: list[dict[str, list[float]]]) -> str:
+    folder = result.folder
+    if not add_weak_points(folder, points):
+        return "Raise `inside` under [search], and run the study again."
+    out = folder.with_name(f"{folder.name}-learnt") if folder.name else folder / "learnt"
+    return (
+        "A new search can learn from the parts that failed: "
+        f"designopt run {quoted(folder / STUDY_FILE)} --learn {quoted(folder)} --out {quoted(out)}"
+    )

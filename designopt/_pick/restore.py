@@ -10,6 +10,7 @@ from designopt._columns import take
 from designopt._contract.model import Model
 from designopt._errors import InputError
 from designopt._names import CATALOG_ROW
+from designopt._reading.toml_text import parse_study
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._study.build import PYTHON_FUNCTION, build_study
@@ -17,7 +18,7 @@ from designopt._study.identity import captured, code_identity
 from designopt._study.overrides import Overrides
 from designopt._study.paths import code_entries, code_in_file, entry_name, locate
 from designopt._study.registry import built_in_model, model_names
-from designopt._study.source import Source, parse_study
+from designopt._study.source import Source
 from designopt._study.study import Study
 from designopt._study.variables import CatalogRows
 from designopt.typing import Columns

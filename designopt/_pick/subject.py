@@ -1,12 +1,13 @@
 """What `evaluate`, `sweep` and `simulate` work on: a study, or a design picked from a result."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from designopt._columns import row
 from designopt._errors import InputError
+from designopt._names import base_name
 from designopt._pick.picking import shortlist
 from designopt._pick.ranking import Preference
 from designopt._pick.restore import CodeUnavailable, catalog_of, restore_source, restore_study
@@ -15,6 +16,7 @@ from designopt._result.stored import StoredResult, open_result
 from designopt._study.overrides import Overrides, typed
 from designopt._study.paths import code_in_file
 from designopt._study.source import Source, StudyLike, built_in_studies, open_source
+from designopt._study.vectors import spread_variables
 from designopt._text import format_value
 from designopt.typing import Columns
 
@@ -78,24 +80,29 @@ def _with_design(picked: Picked, overrides: Overrides, swept: Collection[str]) -
         source, warnings = restore_source(picked.result, picked.code), restore_study(picked.result, picked.code)[1]
     except CodeUnavailable as cause:
         raise InputError(f"The model cannot be run: {cause}. Name its study with --study (study= in Python).") from None
-    variables: Mapping[str, object] = source.document.get("variables", {})
+    variables = spread_variables(source.document.get("variables", {}))
+    # The other entries of [fixed] chose rows of the catalogue, which is done.
+    inputs = set(map(base_name, record.fixed))
     document = {
         **source.document,
         "variables": {name: entry for name, entry in variables.items() if name in swept},
-        "fixed": {
-            **{
-                name: raw
-                for name, raw in source.document.get("fixed", {}).items()
-                if name in record.fixed or name in values
-            },
-            **{name: typed(values[name], record.unit(name)) for name in variables if name not in swept},
-        },
+        "fixed": {name: raw for name, raw in source.document.get("fixed", {}).items() if base_name(name) in inputs}
+        | _as_fixed({name: typed(values[name], record.unit(name)) for name in variables if name not in swept}, source),
     }
     if catalog := catalog_of(record, picked.design):
         if changed := [name for name in catalog.inputs if name in overrides.values or name in swept]:
             warnings.append(f"With another {', '.join(changed)}, this is no longer the catalogue's part.")
-        inputs = {name: column for name, column in catalog.inputs.items() if name not in changed}
-        overrides = replace(overrides, catalog=replace(catalog, inputs=inputs))
+        kept = {name: column for name, column in catalog.inputs.items() if name not in changed}
+        overrides = replace(overrides, catalog=replace(catalog, inputs=kept))
     shown = ", ".join(f"{name} {format_value(values[name], record.unit(name))}" for name in record.varied)
     origin = f"Picked {picked.reason}: {shown}."
     return Subject(replace(source, document=document), overrides, origin, (*picked.warnings, *warnings))
+
+
+def _as_fixed(values: dict[str, object], source: Source) -> dict[str, object]:
+    """A whole vector of the study becomes a list."""
+    for name, entry in source.document.get("variables", {}).items():
+        names = list(spread_variables({name: entry}))
+        if names != [name] and all(key in values for key in names):
+            values[name] = [values.pop(key) for key in names]
+    return values

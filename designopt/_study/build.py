@@ -13,8 +13,8 @@ from designopt._contract.model import Model
 from designopt._contract.objective import Objective, as_objective
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._limits import MAX_CORNERS
-from designopt._names import RESERVED
+from designopt._limits import MAX_CONSTRAINTS, MAX_CORNERS, MAX_OBJECTIVES, MAX_TOLERANCES
+from designopt._names import RESERVED, base_name
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import code_in_file, entry_name, locate
 from designopt._study.read_criteria import KnownColumns, read_limit, read_sense, read_tolerance
@@ -23,8 +23,10 @@ from designopt._study.read_settings import read_settings
 from designopt._study.registry import built_in_model
 from designopt._study.schema import StudyTables, check_shape
 from designopt._study.scripts import Loader
+from designopt._study.settings import Settings
 from designopt._study.source import Source, at
-from designopt._study.study import Limit, Settings, Study, Tolerance
+from designopt._study.study import Limit, Study, Tolerance
+from designopt._study.vectors import as_written, spread_tolerances, spread_values, spread_variables, without_replaced
 
 PYTHON_FUNCTION = "python:"
 """Marks, in a stored study, a function that has no file."""
@@ -45,16 +47,25 @@ class _Builder:
         with at("model"):
             self.model = self._model()
         named = ("fixed", "variables", "objectives", "constraints", "tolerances")
-        self.tables = self.tables.model_copy(
-            update={key: _respelt(getattr(self.tables, key), self.model) for key in named}
-        )
+        tables = {key: _respelt(getattr(self.tables, key), self.model) for key in named}
         values, tolerances = (_respelt(plain(table), self.model) for table in (overrides.values, overrides.tolerances))
-        self.overrides = replace(overrides, values=values, search=plain(overrides.search), tolerances=tolerances)
+        self.written = {"fixed": tables["fixed"] | values, "variables": tables["variables"]}
+        self.model = _with_vector_arguments(self.model, self.written)
+        tables["fixed"] = without_replaced(spread_values(tables["fixed"]), values)
+        tables["variables"] = without_replaced(spread_variables(tables["variables"]), values)
+        _check_sizes(tables)
+        self.tables = self.tables.model_copy(update=tables)
+        self.overrides = replace(
+            overrides, values=spread_values(values), search=plain(overrides.search), tolerances=tolerances
+        )
 
     def build(self) -> Study:
         inputs = Inputs(self.source, self.tables, self.model, self.overrides)
         self.document |= inputs.document
+        for key, spread in {"fixed": spread_values, "variables": spread_variables}.items():
+            self.document[key] = as_written(self.document[key], self.written[key], spread)
         derived, objectives = self._objectives(inputs.quantities)
+        tolerances = self._tolerances(inputs.quantities)
         study = Study(
             name=self.source.name,
             label=self.source.label,
@@ -67,16 +78,18 @@ class _Builder:
             derived=derived,
             objectives=objectives,
             limits=(),
-            tolerances=self._tolerances(inputs.quantities),
-            settings=self._settings(),
+            tolerances=tolerances,
+            settings=self._settings(len(tolerances)),
             references=(),
             callables=(),
-            notes=tuple(inputs.notes),
+            notes=(*self.source.notes, *inputs.notes),
         )
         names = KnownColumns(self.model, study.quantities)
         for name in objectives:
             with at(f"[objectives] {name}"):
                 names.number(name)
+                if name not in study.inputs and name in map(base_name, study.inputs):
+                    raise InputError(f'it is a vector. Name one entry, such as "{name}[0]", or an output.')
         limits = self._limits(names)
         _check_corners(study)
         study = replace(study, notes=(*study.notes, *_exact_inputs(study)))
@@ -137,18 +150,21 @@ class _Builder:
         return tuple(limits.values())
 
     def _tolerances(self, inputs: Mapping[str, Quantity]) -> tuple[Tolerance, ...]:
-        added = {name: typed(raw, inputs.get(name, Quantity()).unit) for name, raw in self.overrides.tolerances.items()}
-        self.document["tolerances"] = self.tables.tolerances | added
+        known = {**self.model.inputs, **inputs}
+        added = {name: typed(raw, known.get(name, Quantity()).unit) for name, raw in self.overrides.tolerances.items()}
+        self.document["tolerances"] = spread_tolerances(self.tables.tolerances, inputs) | spread_tolerances(
+            added, inputs
+        )
         tolerances = []
         for name, raw in self.document["tolerances"].items():
             with at(f"[tolerances] {name}"):
-                tolerances.append(read_tolerance(name, raw, inputs))
-        return tuple(tolerance for tolerance in tolerances if tolerance.size > 0)
+                tolerances.append(read_tolerance(name, raw, inputs, self.model))
+        return tuple(tolerance for tolerance in tolerances if tolerance.size != 0)
 
-    def _settings(self) -> Settings:
+    def _settings(self, tolerances: int) -> Settings:
         with at("[search]"):
             settings, self.document["search"] = read_settings(
-                self.source, self.tables.search, self.overrides.search, self.model
+                self.source, self.tables.search, self.overrides.search, self.model, tolerances
             )
         return settings
 
@@ -162,6 +178,27 @@ def _exact_inputs(study: Study) -> list[str]:
         if toleranced and name not in toleranced and quantity.computed and quantity.optional
         if not quantity.instead_of and not study.model.alternatives(name)
     ]
+
+
+def _with_vector_arguments(model: Model, written: Mapping[str, Mapping[str, Any]]) -> Model:
+    """A function that takes any argument gets a vector whole. Names that merely look like entries stay as they are."""
+    if not model.takes_any_input:
+        return model
+    scalars = {*spread_values(written["fixed"]), *spread_variables(written["variables"])}
+    names = [name for table in written.values() for name in table if name not in {*scalars, *model.inputs}]
+    added = {name: model.outputs.get(name, Quantity(kind="any", states_unit=False)) for name in names}
+    return replace(model, inputs={**model.inputs, **added}) if added else model
+
+
+def _check_sizes(tables: Mapping[str, Mapping[Any, Any]]) -> None:
+    for key, most in {
+        "objectives": MAX_OBJECTIVES,
+        "constraints": MAX_CONSTRAINTS,
+        "tolerances": MAX_TOLERANCES,
+    }.items():
+        if len(tables[key]) > most:
+            cure = "Combine some in the model; one range can limit every entry of a vector."
+            raise InputError(f"[{key}] has {len(tables[key]):,} entries; the limit is {most}. {cure}")
 
 
 def _check_corners(study: Study) -> None:

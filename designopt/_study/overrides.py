@@ -1,6 +1,6 @@
 """What a command or a call changes in a study."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,8 +17,8 @@ class Overrides:
     values: Mapping[str, object] = field(default_factory=dict)
     search: Mapping[str, object] = field(default_factory=dict)
     tolerances: Mapping[str, object] = field(default_factory=dict)
-    supplied: Callable[[Model], Iterable[str]] | None = None
-    """Names the inputs that the caller will give with each design, so that the study need not."""
+    supplied: Callable[[Model, Collection[str]], Iterable[str]] | None = None
+    """Names the inputs that the caller will give with each design, so that the study need not. Gets those it has."""
     catalog: CatalogRows | None = None
     """Stands in for the catalogue's file."""
 

@@ -2,17 +2,17 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from designopt._contract.constraint import Constraint, Margin, at_least, at_most
-from designopt._contract.design import Design
+from designopt._contract.constraint import Constraint
 from designopt._contract.model import Model
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
+from designopt._names import base_name
 from designopt._reading.quantities import read_value
+from designopt._reading.words import read_choice
+from designopt._study.ranges import Bound, Range
 from designopt._study.read_variables import read_number
 from designopt._study.schema import RangeTable, check_shape
 from designopt._study.source import at
@@ -20,18 +20,21 @@ from designopt._study.study import Limit, Tolerance
 from designopt._text import format_value
 
 _SENSES = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "maximize": "max", "maximise": "max"}
+_SIGNS = {"min": "≥", "max": "≤", "equals": "="}
 
 
 @dataclass(frozen=True)
 class KnownColumns:
-    """The columns that a study may name. Unless the model declares its outputs, only a first evaluation shows them all."""
+    """Those that a study may name. Unless the model declares its outputs, only an evaluation shows them all."""
 
     model: Model
     quantities: Mapping[str, Quantity]
 
     def number(self, name: str, *, also: Mapping[str, object] = {}) -> Quantity:
+        if name not in self.quantities and base_name(name) in self.model.outputs:
+            name = base_name(name)
         if name not in self.quantities:
-            if name in self.model.inputs:
+            if base_name(name) in self.model.inputs:
                 raise InputError(f"'{name}' has no value in this study. Add it to [fixed] or [variables].")
             if not self.model.declares_outputs:
                 return Quantity(kind="any")
@@ -53,21 +56,27 @@ def read_limit(name: str, entry: object, constraint: Constraint | None, names: K
     """`constraint` is the named one, if there is any. An output of the same name can still be given a range."""
     if not isinstance(entry, Mapping):
         raise InputError(f"write a table in braces, such as {{}} or {{ max = ... }}, not {entry!r:.80}.")
-    is_range = bool(entry) and set(entry) <= {"min", "max"}
+    is_range = bool(entry) and set(entry) <= set(RangeTable.model_fields)
     if constraint and not (is_range and name in names.quantities and not set(entry) <= set(constraint.parameters)):
         return _named(constraint, entry)
-    if not is_range and name not in names.quantities:
+    if not is_range and name not in names.quantities and not set(entry) & set(RangeTable.model_fields):
         known = [*names.model.constraints, *names.quantities]
-        raise InputError(f"there is no constraint '{name}'; a range needs min or max. {suggest(name, known)}")
-    return _range(name, check_shape(RangeTable, entry), names.number(name, also=names.model.constraints))
+        raise InputError(f"there is no constraint '{name}'; a range needs min, max or equals. {suggest(name, known)}")
+    return _range(name, check_shape(RangeTable, entry), names)
 
 
-def read_tolerance(name: str, raw: object, inputs: Mapping[str, Quantity]) -> Tolerance:
-    if name not in inputs:
+def read_tolerance(name: str, raw: object, inputs: Mapping[str, Quantity], model: Model) -> Tolerance:
+    computed = {key: quantity for key, quantity in model.inputs.items() if quantity.computed}
+    quantity = inputs.get(name) or computed.get(name)
+    if quantity is None:
         raise InputError(f"'{name}' is not an input that this study gives a value. {suggest(name, inputs)}")
-    quantity = inputs[name]
     if quantity.kind not in ("real", "any"):
         raise InputError("only a continuous quantity can have a tolerance. Remove this one.")
+    if isinstance(raw, str) and raw.strip()[:1].isalpha():
+        if not quantity.tolerances:
+            raise InputError(f"the model names no tolerance for it, so {raw!r:.80} is not known. Write its size.")
+        standard = read_choice(raw, list(quantity.tolerances), {})
+        return Tolerance(name, standard, False, standard)
     relative = isinstance(raw, str) and raw.strip().endswith("%") and quantity.unit != "%"
     size = float(read_number(raw, Quantity("%") if relative else quantity, difference=True))
     if size < 0:
@@ -99,35 +108,75 @@ def _named(constraint: Constraint, entry: Mapping[str, Any]) -> Limit:
     return Limit(constraint.name, constraint, parameters, description.strip())
 
 
-def _range(name: str, table: RangeTable, quantity: Quantity) -> Limit:
-    bounds: dict[str, float] = {}
-    unbounded = Quantity(quantity.unit, kind="any" if quantity.kind == "any" else "real")
-    for key, raw in {"min": table.min, "max": table.max}.items():
-        if raw is not None:
-            with at(key):
-                bounds[key] = (
-                    float(raw)
-                    if isinstance(raw, bool) and quantity.kind in ("bool", "any")
-                    else read_number(raw, unbounded)
-                )
-    if not bounds:
-        raise InputError("give min, max or both.")
-    if bounds.get("min", -np.inf) > bounds.get("max", np.inf):
+def _range(name: str, table: RangeTable, names: KnownColumns) -> Limit:
+    quantity = names.number(name, also=names.model.constraints)
+    written = {key: raw for key in ("min", "max", "equals") if (raw := getattr(table, key)) is not None}
+    if not written or ("equals" in written and len(written) > 1):
+        raise InputError("give min, max or both; or else equals.")
+    bounds = {}
+    for key, raw in written.items():
+        with at(key):
+            bounds[key] = _bound(raw, name, quantity, names)
+    if len(bounds) == 2 and bounds["min"] == bounds["max"]:
+        bounds = {"equals": bounds["min"]}
+    if (
+        len(bounds) == 2
+        and bounds["min"].column == bounds["max"].column
+        and bounds["min"].number > bounds["max"].number
+    ):
         raise InputError(f"min ({table.min}) is above max ({table.max}). Swap them.")
-    words = [f"{'≥' if key == 'min' else '≤'} {format_value(bound, quantity.unit)}" for key, bound in bounds.items()]
-    return Limit(name, Constraint(_Within(name), quick=True), bounds, f"{name} {' and '.join(words)}", column=name)
+    parameters: dict[str, float | str] = {key: bound.column or bound.number for key, bound in bounds.items()}
+    words = " and ".join(
+        f"{_SIGNS[key]} {bound.column or format_value(bound.number, quantity.unit)}" for key, bound in bounds.items()
+    )
+    within = None
+    if table.within is not None:
+        with at("within"):
+            within = parameters["within"] = _within(table.within, bounds.get("equals"), quantity)
+        words += f" within {format_value(within, quantity.unit)}"
+    limited = Range(name, quantity.unit, bounds, within)
+    return Limit(name, Constraint(limited, quick=True), parameters, f"{name} {words}", limited)
 
 
-@dataclass(frozen=True)
-class _Within:
-    column: str
+def _unbounded(quantity: Quantity) -> Quantity:
+    return Quantity(quantity.unit, kind="any" if quantity.kind == "any" else "real")
 
-    def __call__(self, design: Design, **bounds: float) -> Margin:
-        values = getattr(design, self.column)
-        if "min" not in bounds:
-            return at_most(values, bounds["max"])
-        margin = at_least(values, bounds["min"])
-        if "max" not in bounds:
-            return margin
-        nearer = np.minimum(margin.value, bounds["max"] - values)
-        return replace(margin, value=nearer, _limit=bounds["max"] - bounds["min"])
+
+def _bound(raw: object, name: str, quantity: Quantity, names: KnownColumns) -> Bound:
+    if isinstance(raw, bool) and quantity.kind in ("bool", "any"):
+        return Bound(float(raw))
+    if (
+        not isinstance(raw, str)
+        or not base_name(other := raw.strip()).isidentifier()
+        or other.lower() in ("inf", "nan")
+    ):
+        return Bound(read_number(raw, _unbounded(quantity)))
+    if other == name:
+        raise InputError(f"'{name}' is compared with itself. Name another input or output.")
+    unit = names.number(other).unit
+    if unit == quantity.unit:
+        return Bound(1.0, other)
+    try:
+        factor = read_number(f"1 {unit}", Quantity(quantity.unit)) if unit and quantity.unit else None
+    except InputError:
+        factor = None
+    if factor is None:
+        units = " and ".join(
+            f"'{key}' has {own or 'no unit'}" for key, own in {name: quantity.unit, other: unit}.items()
+        )
+        raise InputError(f"{units}, so they cannot be compared. Name another column, or declare both units.")
+    return Bound(factor, other)
+
+
+def _within(raw: object, target: Bound | None, quantity: Quantity) -> float:
+    if target is None:
+        raise InputError("it belongs to equals. Write { equals = ..., within = ... }.")
+    if isinstance(raw, str) and raw.strip().endswith("%") and quantity.unit != "%":
+        if target.column or not target.number:
+            raise InputError("a share needs a number other than 0 to be a share of. Write a size.")
+        within = abs(target.number) * read_number(raw, Quantity("%"), difference=True) / 100
+    else:
+        within = read_number(raw, _unbounded(quantity), difference=True)
+    if within < 0:
+        raise InputError(f"write it without a sign, not {raw!r}.")
+    return within

@@ -7,8 +7,9 @@ from designopt._contract.model import Model
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
 from designopt._limits import MAX_VARIABLES
-from designopt._names import CATALOG_ROW, RESERVED
+from designopt._names import CATALOG_ROW, RESERVED, base_name
 from designopt._reading.quantities import read_value
+from designopt._study.input_columns import family
 from designopt._study.overrides import Overrides, typed
 from designopt._study.paths import locate
 from designopt._study.read_catalog_rows import read_catalog_rows, select_rows
@@ -16,6 +17,7 @@ from designopt._study.read_variables import read_variable
 from designopt._study.schema import StudyTables
 from designopt._study.source import Source, at
 from designopt._study.variables import CatalogRows, Listed, Variable
+from designopt._study.vectors import check_whole
 from designopt.typing import Value
 
 
@@ -35,7 +37,7 @@ class Inputs:
         self.quantities = self._complete()
 
     def _quantity(self, name: str) -> Quantity:
-        model = self._model
+        model, name = self._model, base_name(name)
         if name in RESERVED:
             raise InputError(f"'{name}' is the name of a column that designopt adds. Rename the input.")
         if name in model.inputs:
@@ -63,7 +65,7 @@ class Inputs:
     def _read_fixed(self) -> dict[str, Value]:
         fixed: dict[str, Value] = {}
         for name, raw in {**self._tables.fixed, **self._overrides.values}.items():
-            is_input = name in self._model.inputs or (self._model.takes_any_input and name != CATALOG_ROW)
+            is_input = base_name(name) in self._model.inputs or (self._model.takes_any_input and name != CATALOG_ROW)
             if self._tables.catalog is not None and not is_input:
                 self._selection[name] = self.document["fixed"][name] = raw
                 continue
@@ -95,8 +97,9 @@ class Inputs:
             # A value from --set must not displace a column: the part number would stay, on another part.
             written = {name: value for name, value in self.fixed.items() if name in self._tables.fixed}
             named = [name for name in (*self._tables.objectives, *self._tables.constraints) if isinstance(name, str)]
+            given = [*self.fixed, *(variable.name for variable in self.variables)]
             with at("[catalog]"):
-                rows, notes = read_catalog_rows(table, self._model, self._source.folder, written, named)
+                rows, notes = read_catalog_rows(table, self._model, self._source.folder, written, named, given)
             self.notes += notes
             for name, raw in self._selection.items():
                 with at(self._place(name)):
@@ -113,14 +116,26 @@ class Inputs:
                 )
         return rows
 
+    def _displaced(self, newcomers: list[str]) -> set[str]:
+        """The study's own entries that say the same as one from a table or from --set, in another way."""
+        displaced = {other for name in newcomers if name in self._model.inputs for other in family(self._model, name)}
+        return displaced - {*newcomers, *(self.catalog.inputs if self.catalog else ())}
+
     def _complete(self) -> dict[str, Quantity]:
         """Every input that is passed to the model. Adds its defaults to `fixed`."""
         given = [*(self.catalog.inputs if self.catalog else ()), *(entry.name for entry in self.variables), *self.fixed]
-        given += self._overrides.supplied(self._model) if self._overrides.supplied else ()
+        supplied = list(self._overrides.supplied(self._model, given)) if self._overrides.supplied else []
+        displaced = self._displaced([*supplied, *self._overrides.values])
+        for table in (self.fixed, self.document["fixed"], self.document["variables"]):
+            for name in displaced & table.keys():
+                del table[name]
+        self.variables = tuple(variable for variable in self.variables if variable.name not in displaced)
+        given = [name for name in (*given, *supplied) if name not in displaced]
+        check_whole(dict.fromkeys(given), self._model.inputs)
         quantities = {name: self._quantity(name) for name in given}
-        missing = []
+        missing, bases = [], set(map(base_name, given))
         for name, quantity in self._model.inputs.items():
-            stated = [other for other in (name, *self._model.alternatives(name)) if other in quantities]
+            stated = [other for other in (name, *self._model.alternatives(name)) if other in bases]
             if len(stated) > 1:
                 raise InputError(f"{' and '.join(stated)} say the same thing. Keep one; the other follows from it.")
             if not stated and quantity.default is not None:

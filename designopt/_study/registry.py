@@ -21,7 +21,7 @@ def built_in_model(name: str) -> Model:
 
 
 def is_built_in(model: Model) -> bool:
-    """Only for the record of a run: such a model can be loaded by its name, with no risk of running a stranger's code."""
+    """Only for the record of a run: such a model can be loaded by name, without running a stranger's code."""
     return _models().get(model.name) is model
 
 

@@ -31,9 +31,12 @@ class VariableTable(_Table):
     log: bool = False
     choices: list[Any] | None = None
     unit: str | None = None
+    size: Any = None
 
 
 class RangeTable(_Table):
+    equals: Any = None
+    within: Any = None
     min: Any = None
     max: Any = None
 
@@ -51,6 +54,9 @@ class SearchTable(_Table):
     time_limit: Any = None
     retry_failed: bool = False
     repeats: int = Field(1, ge=1, le=1_000)
+    inside: int | None = Field(None, ge=0, le=100_000)
+    learn: str | None = None
+    weak_points: list[dict[str, list[float]]] = Field([], max_length=1_000)
 
 
 Shape = TypeVar("Shape", bound=_Table)

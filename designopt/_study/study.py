@@ -9,49 +9,37 @@ from designopt._contract.constraint import Constraint
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective
 from designopt._contract.quantity import Quantity
-from designopt._names import worst_column
+from designopt._names import base_name, worst_column
+from designopt._study.ranges import Range
 from designopt._study.scripts import Reference
+from designopt._study.settings import Settings
 from designopt._study.variables import CatalogRows, Variable
 from designopt.typing import Value
 
 
 @dataclass(frozen=True)
 class Limit:
-    """A constraint with its parameters. `column` is set where it is a plain range on an input or output."""
+    """A constraint with its parameters. `range` is set where it limits an input or output directly."""
 
     name: str
     constraint: Constraint
     parameters: Mapping[str, Any]
     description: str
-    column: str | None = None
+    range: Range | None = None
+
+    @property
+    def column(self) -> str | None:
+        return self.range.column if self.range else None
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """Plus or minus `size`: a share of the value if `relative`, else in the input's unit."""
+    """Plus or minus `size`: a share of the value if `relative`, else in the input's unit, or a name from the model."""
 
     name: str
-    size: float
+    size: float | str
     relative: bool
     text: str
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The table [search]. Times are in seconds, and paths absolute."""
-
-    driver: str
-    evaluations: int | None
-    seed: int
-    jobs: int | None
-    robust: bool
-    timeout: float | None
-    batch: int | None = None
-    start: tuple[str, ...] = ()
-    reuse: tuple[str, ...] = ()
-    time_limit: float | None = None
-    retry_failed: bool = False
-    repeats: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +80,13 @@ class Study:
     @cached_property
     def used_columns(self) -> list[str]:
         """Those that the objectives and the ranges name."""
-        return [*self.objectives, *(limit.column for limit in self.limits if limit.column)]
+        return [*self.objectives, *(name for limit in self.limits if limit.range for name in limit.range.columns)]
+
+    def toleranced(self, tolerance: Tolerance) -> Quantity:
+        return self.inputs.get(tolerance.name) or self.model.inputs[tolerance.name]
+
+    def quantity(self, column: str) -> Quantity | None:
+        return self.quantities.get(column) or self.quantities.get(base_name(column))
 
     @property
     def axes(self) -> tuple[Variable | CatalogRows, ...]:
@@ -103,7 +97,8 @@ class Study:
         """Everything known to be a column. A model that does not declare its outputs may give more."""
         extras = self.catalog.quantities if self.catalog else {}
         derived = {entry.name: entry.quantity for entry in self.derived}
-        return {**extras, **self.model.outputs, **derived, **self.inputs}
+        vectors = {base_name(name): quantity for name, quantity in self.inputs.items()}
+        return {**extras, **self.model.outputs, **derived, **vectors, **self.inputs}
 
     @property
     def units(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ import pytest
 
 import designopt
 from designopt._evaluation import worst_case
-from designopt._evaluation.corners import shifted
+from designopt._evaluation.corners import Parts, at_points
 from designopt._study.build import build_study
 from designopt._study.source import open_source
 from tests.support.toy import toy, toy_study
@@ -66,7 +66,9 @@ def test_a_design_is_dropped_at_its_first_failure():
         return toy(x, y)
 
     variables = {"x": {"choices": [0.1, 0.22, 0.5]}, "y": {"choices": [0.1]}}
-    designopt.run(robust_study(counting) | {"variables": variables}, driver="grid")
+    designopt.run(
+        robust_study(counting) | {"variables": variables, "search": {"robust": True, "inside": 0}}, driver="grid"
+    )
     assert sum(calls) == 1 + 2 + 5
 
 
@@ -81,11 +83,11 @@ def test_the_front_is_ranked_by_the_worst_case():
 
 
 def test_a_corner_is_clipped_to_what_an_input_can_be_and_not_to_the_bounds():
-    study = build_study(open_source("hammer-production"))
-    design = {"wire_diameter": np.array([5.0]), "gap": np.array([40.0]), "preload": np.array([0.0])}
-    moved = shifted(study, design, np.array([1.0, 1, -1, 1, -1]))
-    names = ("wire_diameter", "gap", "preload", "crank_speed", "restitution")
-    assert [moved[name][0] for name in names] == pytest.approx([5.02, 40.5, 0, 1224, 0.15])
+    tolerances = {"gap": "0.5 mm", "preload": "0.5 mm", "crank_speed": "2 %", "restitution": 0.05}
+    study = build_study(open_source(designopt.read_study("hammer") | {"tolerances": tolerances}))
+    design = {name: np.array([value]) for name, value in {**study.fixed, "gap": 40.0, "preload": 0.0}.items()}
+    moved = Parts(study, at_points(study, design, np.array([[[1.0, -1, 1, -1]]]))).moved
+    assert [moved[name][0] for name in tolerances] == pytest.approx([40.5, 0, 1224, 0.15])
 
 
 def test_a_corner_that_lies_exactly_on_a_limit_holds():
@@ -94,9 +96,7 @@ def test_a_corner_that_lies_exactly_on_a_limit_holds():
 
 
 def test_stacking_corners_changes_nothing(monkeypatch):
-    stacked = designopt.run("hammer-production", evaluations=1500, jobs=1).trials
+    stacked = designopt.run("leaf-spring-production", jobs=1).trials
     monkeypatch.setattr(worst_case, "_MOST_STACKED_ROWS", 1)
-    pd.testing.assert_frame_equal(
-        designopt.run("hammer-production", evaluations=1500).trials, stacked, check_exact=True
-    )
-    assert stacked.failed_corner.nunique() > 5
+    pd.testing.assert_frame_equal(designopt.run("leaf-spring-production").trials, stacked, check_exact=True)
+    assert stacked.failed_corner.nunique() > 2

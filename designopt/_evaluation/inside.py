@@ -1,0 +1,136 @@
+"""Where to look for failures inside the tolerance bands, which the corners can miss: at a resonance, say.
+
+First come points spread evenly over the bands. Then, from the worst point so far, one input at a time is moved to
+wherever a limit or an objective gets worse. Nothing here is random, and no design depends on another.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from designopt._evaluation.corners import band
+from designopt._evaluation.worst import Stack
+from designopt._study.study import Study
+from designopt.typing import Array, Columns, Indices, Mask
+
+_ALONG_AN_EDGE = (0.75, 0.25, -0.4)
+"""From a corner at 1, the shifts that are tried along each edge: closer together near that corner."""
+_SHRINK = 3
+"""Steps to either side, each a third of the one before, reach every place in between."""
+_LEAST_STEPS, _MOST_STEPS = 5, 9
+"""Of a descent. The first ones come down to the distance between spread points, so they may gain nothing."""
+_GAIN = 0.01
+"""After those, a descent goes on while its last steps gained this share of the variation: a sharp peak is ahead."""
+_PATIENCE = 2
+_WORTH_A_DESCENT = 1.0
+"""A limit is followed if its least margin is under this many times its variation over the bands."""
+_FLAT = 1e-3
+"""A dip under this share of the variation is taken for the noise of a numerical model."""
+
+
+@functools.cache
+def spread_shifts(count: int, tolerances: int) -> Array:
+    """A Latin hypercube: on each axis, one point in the middle of each of `count` equal parts."""
+    order = np.random.default_rng(0).permuted(np.tile(np.arange(count), (tolerances, 1)), axis=1)
+    return np.asarray((2 * order.T + 1) / count - 1)
+
+
+def weak_shifts(study: Study, nominal: Columns) -> Array:
+    """Where `pick` saw a part fail: at the same place in the bands, and at the same values if the bands hold them."""
+    bands = [band(study, tolerance, nominal) for tolerance in study.tolerances]
+    middles, sizes = (np.column_stack(part) for part in zip(*bands, strict=True))
+    shifts = []
+    for point in study.settings.weak_points:
+        places, values = np.array([point.get(entry.name, (0.0, np.nan)) for entry in study.tolerances]).T
+        with np.errstate(all="ignore"):
+            needed = (values - middles) / sizes
+        shifts += [np.broadcast_to(places, middles.shape), np.where(np.abs(needed) <= 1, needed, places)]
+    return np.array(shifts)
+
+
+class Lowest:
+    """For each design and target, the lowest value seen and its shifts. Targets are cheap limits, then objectives."""
+
+    def __init__(self, study: Study, count: int) -> None:
+        self._study = study
+        self._limits = [limit.name for limit in study.limits if not limit.constraint.costly]
+        shape = count, len(self._limits) + len(study.objectives)
+        self._low, self._high, self._low_corner = (
+            np.full(shape, np.inf),
+            np.full(shape, -np.inf),
+            np.full(shape, np.inf),
+        )
+        self._shifts = np.zeros((*shape, len(study.tolerances)))
+
+    def note(self, stack: Stack, among: Mask) -> None:
+        """Of equal values the first counts, so the caller keeps to one order of points."""
+        moved, rows = stack.moved, stack.rows[among]
+        columns = [moved.margins[name] for name in self._limits]
+        for name, sense in self._study.objectives.items():
+            columns.append(moved.columns.get(name, np.full(moved.count, np.nan)) * (1.0 if sense == "max" else -1.0))
+        values = np.stack([stack.by_point(column)[:, among] for column in columns], axis=-1)
+        self._high[rows] = np.fmax(self._high[rows], np.fmax.reduce(values))
+        values = np.where(np.isnan(values), np.inf, values)
+        all_shifts = np.broadcast_to(stack.shifts, (len(values), len(stack.rows), stack.shifts.shape[-1]))[:, among]
+        shifts = all_shifts[values.argmin(axis=0), np.arange(len(rows))[:, None]]
+        low = values.min(axis=0)
+        # Corners come in any order, so among equal ones their position decides.
+        if stack.corners:
+            rank = 2.0 ** np.arange(shifts.shape[-1])
+            order = np.where(values == low, (all_shifts @ rank)[..., None], np.inf).argmin(axis=0)
+            shifts = all_shifts[order, np.arange(len(rows))[:, None]]
+            wins = (low < self._low[rows]) | ((low == self._low[rows]) & (shifts @ rank < self._shifts[rows] @ rank))
+            self._low_corner[rows] = np.minimum(self._low_corner[rows], low)
+        else:
+            wins = low < self._low[rows]
+        self._shifts[rows] = np.where(wins[..., None], shifts, self._shifts[rows])
+        self._low[rows] = np.minimum(self._low[rows], low)
+
+    def descents(self, rows: Indices) -> Iterator[tuple[Indices, Array]]:
+        """Designs and the shifts to try on them. Each answer must be noted before the next is taken."""
+        yield from self._along_edges(rows)
+        dips = self._dips(rows)
+        # An objective cannot fail, so it comes after any limit that could.
+        urgency = np.where(dips, np.minimum(self._slack(rows), _WORTH_A_DESCENT), np.inf)
+        urgency[:, : len(self._limits)][urgency[:, : len(self._limits)] >= _WORTH_A_DESCENT] += 1
+        has_dip = dips.any(axis=1)
+        rows, targets = rows[has_dip], urgency.argmin(axis=1)[has_dip]
+        axes = np.eye(len(self._study.tolerances))
+        spacing = min(0.5, 2 / self._study.settings.inside ** (1 / len(axes)))
+        history = [self._low[rows, targets]]
+        for step in range(_MOST_STEPS):
+            if step >= _LEAST_STEPS:
+                with np.errstate(all="ignore"):
+                    variation = self._high[rows, targets] - history[-1]
+                    gains = history[-1 - _PATIENCE] - history[-1] > _GAIN * variation
+                rows, targets, history = rows[gains], targets[gains], [lows[gains] for lows in history]
+            if not len(rows):
+                return
+            moves = np.vstack([axes, -axes])[:, None] * spacing / _SHRINK**step
+            yield rows, np.clip(self._shifts[rows, targets] + moves, -1.0, 1.0)
+            history.append(self._low[rows, targets])
+
+    def _along_edges(self, rows: Indices) -> Iterator[tuple[Indices, Array]]:
+        """With several tolerances, the worst case often has one input inside its band and the others at their ends."""
+        count = len(self._study.tolerances)
+        if count == 1 or not self._limits:
+            return
+        slack = self._slack(rows)[:, : len(self._limits)]
+        is_tight = slack.min(axis=1) < _WORTH_A_DESCENT
+        start = self._shifts[rows[is_tight], slack.argmin(axis=1)[is_tight]]
+        factors = [np.where(np.arange(count) == axis, to, 1.0) for axis in range(count) for to in _ALONG_AN_EDGE]
+        if len(start):
+            yield rows[is_tight], start * np.array(factors)[:, None]
+
+    def _slack(self, rows: Indices) -> Array:
+        """The least margin over its variation; endless for an objective."""
+        with np.errstate(all="ignore"):
+            slack = self._low[rows] / (self._high[rows] - self._low[rows])
+        slack[:, len(self._limits) :] = np.inf
+        return np.where(np.isfinite(slack), slack, np.inf)
+
+    def _dips(self, rows: Indices) -> Mask:
+        """Where some point inside is worse than every corner."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._low_corner[rows] - self._low[rows] > _FLAT * (self._high[rows] - self._low[rows]))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import designopt
+from designopt._study.registry import model_names
+from designopt._study.source import built_in_studies
+from designopt.testing import check_model
+
+
+def studies_by_model():
+    found = {str(designopt.read_study(name)["model"]): name for name in reversed(built_in_studies())}
+    # The quick estimate has no study of its own.
+    on_coil = {"model": "coil-hammer", "tolerances": {}, "search": {}}
+    production = designopt.read_study("hammer-production") | on_coil
+    production["fixed"].pop("surge_damping", None)
+    return {"coil-hammer": production} | found
+
+
+@pytest.mark.parametrize("name", model_names())
+def test_every_built_in_model_keeps_the_contract(name):
+    assert check_model(studies_by_model()[name]) is None
+
+
+def line(outputs, **options):
+    model = designopt.model(**({"units": {"x": "mm", "load": "N", "f": ""}} | options))(
+        lambda x, load: outputs(x, load)
+    )
+    return {"model": model, "fixed": {"load": "2 N"}, "variables": {"x": {"min": "1 mm", "max": "2 mm"}}}
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        (line(lambda x, load: {"f": x / x.max()}), "'f' changes with the other designs"),
+        (line(lambda x, load: {"f": x * load[0]}), "'f' changes with the other designs"),
+        (line(lambda x, load: {"f": np.sort(x)}), "'f' changes with the other designs"),
+        (line(lambda x, load: {"f": x + np.random.default_rng().random(len(x))}), "'f' differs on a second call"),
+        (line(lambda x, load: {"f": x, "g": x}), "'g' has none"),
+        (line(lambda x, load: {"f": 1 / 0}), "failed on every design"),
+        (line(lambda x, load: {"f": x}, drawings=[lambda values, limits: values["y"]]), "fails: KeyError"),
+    ],
+)
+def test_a_breach_is_named(study, message):
+    with pytest.raises(AssertionError, match=message):
+        check_model(study)
+
+
+def test_the_command_says_either(cli):
+    assert cli("check", "leaf-spring").status == 0
+    cli("init", "own-model")
+    outcome = cli("check", "own-model.toml")
+    assert (outcome.status, "'width' has none" in outcome.err) == (2, True)
