@@ -47,7 +47,7 @@ def to_grid(
     body = Body(header, [cells for _, cells in first], source, names)
     width = len(header)
     # Some programs end every line but the header with a delimiter.
-    padded = len({len(cells) for _, cells in first if any(map(is_number, cells))}) <= 1
+    padded = len({len(cells) for _, cells in first if any(map(is_measure, cells))}) <= 1
     # Tuples of text drop out of garbage collection, which would otherwise walk the growing columns again and again.
     parts: list[list[tuple[Cell, ...]]] = [[] for _ in header]
     lines = array.array("q")
@@ -78,9 +78,9 @@ def to_grid(
             column.append(part)
     remarks += body.remarks(len(lines))
     columns = [list(itertools.chain.from_iterable(parts.pop(0))) for _ in header]
-    notes = [f"{source}: text that is no row of the table is left out ({listed_lines(body.left_out)})."] * bool(
-        body.left_out
-    )
+    notes = []
+    if body.left_out:
+        notes.append(f"{source}: text that is no row of the table is left out ({listed_lines(body.left_out)}).")
     if len(lines) > 1 and _is_total([column[-1] for column in columns]):
         notes.append(f"{source}: line {lines.pop()} is a row of totals, and is left out.")
         short.pop(len(lines), None)

@@ -97,6 +97,7 @@ def test_ambiguous_numbers_are_refused(table, text):
     [
         ("gap,rate\n18,5,4\n", "line 2.*3 cells.*semicolons"),
         ("gap,rate,remark\n1,2,\n18,5,4,\n", "line 3.*4 cells"),
+        ("gap,rate,remark\n1 mm,2 N,\n18,5 mm,4 N,\n", "line 3.*4 cells"),
         ('gap,rate\n1,"2\n3,4\n', "line 2.*quotes"),
         ("1,2\n3,4\n", "no header"),
         ("\n \n", "no table"),
