@@ -78,7 +78,7 @@ def _supplied(
     """
     for name, quantity in model.inputs.items():
         members = family(model, name)
-        present = [member for member in members if table.find(member) is not None]
+        present = [member for member in members if table.has(member)]
         if name != members[0] or not present or any(member in settled for member in members):
             continue
         stated = next((member for member in members if member in varied or member in fixed), None)

@@ -33,15 +33,13 @@ class Carried:
 
 
 def is_result(table: Table) -> bool:
-    return table.find(FEASIBLE) is not None
+    return table.has(FEASIBLE)
 
 
 def check_headers(study: Study, table: Table, others: Collection[int]) -> list[str]:
     """Refuses what looks like a misspelt input, and returns notes on what may be one under another name."""
     model, notes = study.model, []
-    absent = [
-        name for name in {**model.inputs, **study.inputs} if all(table.find(n) is None for n in family(model, name))
-    ]
+    absent = [name for name in {**model.inputs, **study.inputs} if not any(map(table.has, family(model, name)))]
     for name in map(table.name, others):
         if (
             not name

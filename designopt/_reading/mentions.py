@@ -27,24 +27,7 @@ _PLAIN_WORDS = {
     "metric|metrisch\\w*|métriques?": METRIC,
     "siunits|sieinheiten|unitéssi": SI,
 }
-_PLAIN_SYMBOLS = {
-    "mm",
-    "cm",
-    "µm",
-    "μm",
-    "lbf",
-    "psi",
-    "ksi",
-    "kp",
-    "kgf",
-    "kN",
-    "daN",
-    "kg",
-    "MPa",
-    "GPa",
-    "rpm",
-    "Hz",
-}
+_PLAIN_SYMBOL = re.compile("[mcµμ]m|lbf|psi|ksi|kp|kgf?|kN|daN|[MG]Pa|rpm|Hz")
 # These, and every other symbol, do so only where a unit is expected: after "in", in brackets, or alone.
 _OTHER_WORDS = {
     "m[eè]t(?:er[ns]?|res?)": "m",
@@ -167,7 +150,7 @@ def _in_clause(clause: str) -> Iterator[Mention]:
 
 def _is_plain(token: str) -> bool:
     word = token.strip(".")
-    if word in _PLAIN_SYMBOLS or ("/" in word and unit_named(word)):
+    if _PLAIN_SYMBOL.fullmatch(word) or ("/" in word and unit_named(word)):
         return True
     return any(re.fullmatch(spellings, word, re.IGNORECASE) for spellings in _PLAIN_WORDS)
 

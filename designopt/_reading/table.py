@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -47,11 +47,16 @@ class Table:
         self.lines = grid.lines
         self.notes = grid.notes
         self.source = source
-        self.is_file = is_file
+        self._is_file = is_file
         self._grid = grid
         self._split = names.split_all(grid.headers)
         self._units = ColumnUnits(grid, self._split)
         self._marks = DecimalMarks(grid, [name for name, _ in self._split])
+        self._columns_by: dict[Callable[[str], str], dict[str, list[int]]] = {squeezed: {}, folded: {}}
+        for key, columns in self._columns_by.items():
+            for at, header in enumerate(self.headers):
+                for spelling in {key(header), key(self.name(at))}:
+                    columns.setdefault(spelling, []).append(at)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -65,14 +70,17 @@ class Table:
     def find(self, name: str) -> int | None:
         """The column of that name or whole header. Letter case counts only where it tells two columns apart."""
         for key in (squeezed, folded):
-            wanted = key(name)
-            found = [at for at, header in enumerate(self.headers) if wanted in (key(header), key(self.name(at)))]
+            found = self._columns_by[key].get(key(name), [])
             if len(found) > 1:
                 both = " and ".join(f"{at + 1} ({shown(self.headers[at])})" for at in found[:2])
                 raise InputError(f"{self.source}: columns {both} could both be {shown(name)}. Rename one of them.")
             if found:
                 return found[0]
         return None
+
+    def has(self, name: str) -> bool:
+        """Whether there is a column of that name, or several."""
+        return folded(name) in self._columns_by[folded]
 
     def read(
         self,
@@ -171,13 +179,8 @@ class Table:
             if row not in numbers.problems:
                 numbers.problems[row] = impossible(f"{numbers.values[row]:.12g} {quantity.unit}".strip(), quantity)
         # In Python, a bare number is in the quantity's own unit by rule.
-        assumed = (
-            self.is_file
-            and bool(quantity.unit)
-            and unit.unit is None
-            and numbers.bare
-            and not unit.by_row.covers(len(self))
-        )
+        is_unnamed = unit.unit is None and numbers.bare and not unit.by_row.covers(len(self))
+        assumed = is_unnamed and self._is_file and bool(quantity.unit)
         notes = [unit.note, self._units.other_unit(index, quantity.unit) if assumed else ""]
         if numbers.had_tolerances:
             notes.append("read without the tolerances in its cells. Give those under [tolerances]")
@@ -207,12 +210,6 @@ class Table:
                 raise InputError("its rows differ in their units, and the model declares none to convert them to.")
             if unit == "%":
                 numbers = self._numbers(index, ColumnUnit("%"), "")
-        unused = (
-            f"the model declares no unit for it, so it gets the numbers as they are, not converted from {shown(unit)}"
-        )
-        return ReadColumn(
-            numbers.values,
-            numbers.problems,
-            False,
-            self._noted(index, [unused] * (unit != "%" and is_common_unit(unit))),
-        )
+        unused = f"the model declares no unit for it, so its numbers are not converted from {shown(unit)}"
+        notes = self._noted(index, [unused] if unit != "%" and is_common_unit(unit) else [])
+        return ReadColumn(numbers.values, numbers.problems, notes=notes)

@@ -29,7 +29,8 @@ class Sources:
     ) -> None:
         self._table, self._model, self._fixed, self._given = table, model, fixed, {*fixed, *given}
         self._mapped = locate(entries, table)
-        self._by_name = locate_by_name([n for n in model.inputs if n not in entries], table, _indices(self._mapped))
+        unmapped = [name for name in model.inputs if name not in entries and not _is_listed_twice(table, model, name)]
+        self._by_name = locate_by_name(unmapped, table, _indices(self._mapped))
         self.inputs: dict[str, ColumnSource] = {}
         self.named: dict[str, ColumnSource] = {}
         offered = self._mapped | {name: source for name, source in self._by_name.items() if name not in fixed}
@@ -122,6 +123,12 @@ class Sources:
             f"{', '.join(map(shown, self._table.headers[:20]))}. Say which gives which, as in {example}."
             + (f" By their headers, they may be: {guessed}." if guessed else "")
         )
+
+
+def _is_listed_twice(table: Table, model: Model, name: str) -> bool:
+    """A size that only stands in for another may be there in two units, and do no harm."""
+    count = sum(folded(table.name(at)) == folded(name) for at in range(len(table.headers))) if table.has(name) else 0
+    return count > 1 and model.inputs[name].instead_of is not None
 
 
 def _indices(sources: Mapping[str, ColumnSource]) -> set[int]:

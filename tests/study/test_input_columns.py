@@ -59,6 +59,7 @@ def test_what_a_header_resembles(header, meant):
 
 def test_a_catalogue_gives_one_input_of_each_kind(catalog):
     assert catalog("wall,outer,mean\n1,6,5")[:2] == (["wall", "mean"], ["catalog_outer"])
+    assert catalog("wall,outer [mm],outer [in],mean\n1,6,0.24,5")[0] == ["wall", "mean"]
     assert catalog("wall,inner,outer\n1,4,6")[:2] == (["wall", "outer"], ["catalog_inner"])
     assert catalog("wall,ID,outer\n1,4,6", inner="ID")[:2] == (["inner", "wall"], ["catalog_outer"])
     assert catalog("wall,De,D\n1,6,5", outer="De", mean="D")[:2] == (["mean", "wall"], ["catalog_outer"])
@@ -82,6 +83,7 @@ def test_a_mapping_that_looks_wrong_gets_a_warning(catalog):
 
 def test_rows_are_checked_by_what_follows_from_them(catalog):
     assert "(line 3): no hole" in catalog("wall,outer\n1,6\n4,6")[2]
+    assert "no hole" not in catalog("outer,x\n6,1\n-6,1", given=["wall"])[2]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
