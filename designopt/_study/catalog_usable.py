@@ -67,6 +67,8 @@ def _arguments(check: Check, known: Columns, varied: Collection[str], model: Mod
     def unknown(design: Design) -> NoReturn:
         raise AttributeError
 
+    if not all(name in known or quantity_of(name, model).computed for name in check.names):
+        return None
     stated = {*known, *varied}
     missing = [
         name
