@@ -62,9 +62,10 @@ class Lowest:
             np.full(shape, np.inf),
         )
         self._shifts = np.zeros((*shape, len(study.tolerances)))
+        self._corner_shifts = self._shifts.copy()
 
     def note(self, stack: Stack, among: Mask) -> None:
-        """Of equal values the first counts, so the caller keeps to one order of points."""
+        """Corners come first. Of other points with equal values the first counts, so their order must be fixed."""
         moved, rows = stack.moved, stack.rows[among]
         columns = [moved.margins[name] for name in self._limits]
         for name, sense in self._study.objectives.items():
@@ -86,6 +87,8 @@ class Lowest:
             wins = low < self._low[rows]
         self._shifts[rows] = np.where(wins[..., None], shifts, self._shifts[rows])
         self._low[rows] = np.minimum(self._low[rows], low)
+        if stack.corners:
+            self._corner_shifts[rows] = self._shifts[rows]
 
     def descents(self, rows: Indices) -> Iterator[tuple[Indices, Array]]:
         """Designs and the shifts to try on them. Each answer must be noted before the next is taken."""
@@ -98,6 +101,9 @@ class Lowest:
         rows, targets = rows[has_dip], urgency.argmin(axis=1)[has_dip]
         axes = np.eye(len(self._study.tolerances))
         spacing = min(0.5, 2 / self._study.settings.inside ** (1 / len(axes)))
+        if len(rows) and len(axes) > 1:
+            # The input that causes the dip stays where it is, and the others go to the worst corner.
+            yield rows, np.where(axes[:, None], self._shifts[rows, targets], self._corner_shifts[rows, targets])
         history = [self._low[rows, targets]]
         for step in range(_MOST_STEPS):
             if step >= _LEAST_STEPS:

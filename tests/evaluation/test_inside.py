@@ -43,7 +43,7 @@ def test_the_worst_case_on_an_edge_is_found():
     study = {"model": model, "constraints": {"g": {"max": 7}}, "tolerances": dict.fromkeys("abcd", 1)}
     design = designopt.evaluate(study | {"search": {"robust": True}}, dict.fromkeys("abcd", 0.0)).iloc[0]
     assert not design.feasible
-    assert -1 <= design.margin_g < 0
+    assert design.margin_g == pytest.approx(-1, abs=0.01)
 
 
 def test_a_search_learns_from_the_parts_that_pick_saw_fail(cli, write):
