@@ -23,6 +23,7 @@ LAYERS = [
     "_search",
     "_explore",
     "_pick",
+    "_fit",
     "_figures",
     "_report",
     "_api",

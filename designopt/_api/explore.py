@@ -97,6 +97,14 @@ def simulate(
     return result
 
 
+def opened(target: Target) -> Source | Picked:
+    if isinstance(target, Pick):
+        return Picked(target._choice.result, target._choice.design, target._choice.reason, target._code)
+    if isinstance(target, Result):
+        return pick_stored(target._stored, Preference(), target._code)
+    return open_target(target, Preference())
+
+
 def _subject(
     target: Target,
     values: Mapping[str, object] | None,
@@ -104,14 +112,7 @@ def _subject(
     jobs: int | None = None,
     swept: Collection[str] = (),
 ) -> Subject:
-    opened: Source | Picked
-    if isinstance(target, Pick):
-        opened = Picked(target._choice.result, target._choice.design, target._choice.reason, target._code)
-    elif isinstance(target, Result):
-        opened = pick_stored(target._stored, Preference(), target._code)
-    else:
-        opened = open_target(target, Preference())
-    subject = prepare(opened, Overrides(values or {}, {"jobs": jobs}), model, swept)
+    subject = prepare(opened(target), Overrides(values or {}, {"jobs": jobs}), model, swept)
     warn(subject.warnings, depth=2)
     return subject
 
