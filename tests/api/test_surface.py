@@ -1,64 +1,32 @@
-"""The public surface is a promise: entries may be added here, and never changed or removed."""
+"""The public surface is a promise: surface.txt may gain entries, and none may be changed or removed."""
 
 import gc
-import inspect
 import re
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 import designopt
+from tests.support.surface import pinned, present
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "python.md"
-SIGNATURES = {
-    "run": "study out * driver evaluations seed jobs set scheduler overwrite progress",
-    "load": "folder",
-    "evaluate": "study designs * set",
-    "read_study": "study",
-    "model": "function * units descriptions objectives constraints drawings caveats vectorized timeout",
-    "objective": "function * unit optional",
-    "constraint": "function * units costly",
-    "at_least": "value limit unit",
-    "at_most": "value limit unit",
-    "Curve": "label x y style",
-    "Guide": "label axis value until",
-    "Drawing": "title x_label y_label curves guides caption log_x log_y x_range y_range",
-    "Result.pick": "self * maximize minimize weights target trial where round tolerances samples seed study",
-    "Result.plot": "self path",
-    "Result.report": "self path others",
-    "Result.to_optuna": "self storage * max_trials",
-    "Pick.datasheet": "self path",
-}
-OTHERS = [
-    *("Result", "Result.folder", "Result.front", "Result.trials", "Result.units", "Pick", "Pick.warnings"),
-    *("Design", "Margin", "DesignoptError", "InputError", "ModelError", "NoFeasibleDesign", "__version__"),
-]
 
 
-def test_the_surface_is_exactly_this():
-    members = [
-        f"{kind}.{name}" for kind in ("Result", "Pick") for name in vars(getattr(designopt, kind)) if name[0] != "_"
-    ]
-    assert sorted([*designopt.__all__, *members]) == sorted([*SIGNATURES, *OTHERS])
-    assert all(hasattr(designopt, name) for name in designopt.__all__)
+def lacking(expected, found):
+    return {name: facts - found.get(name, set()) for name, facts in expected.items() if facts - found.get(name, set())}
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signatures(name):
-    target = designopt
-    for part in name.split("."):
-        target = getattr(target, part)
-    parameters = inspect.signature(target).parameters.values()
-    loose = [entry.name for entry in parameters if entry.kind is not entry.KEYWORD_ONLY]
-    named = [entry.name for entry in parameters if entry.kind is entry.KEYWORD_ONLY]
-    assert [*loose, *(["*"] if named else []), *named] == SIGNATURES[name].split()
-    assert all(entry.annotation is not entry.empty for entry in parameters if entry.name != "self")
+def test_the_surface_is_exactly_what_is_pinned():
+    """Functions, physics, objectives, constraints, the commands' options and the built-in studies' columns."""
+    now = present()
+    assert lacking(pinned(), now) == {}, "a program written for an earlier release would break"
+    assert lacking(now, pinned()) == {}, "if this is meant to be public for good: python -m tests.support.surface"
 
 
 def test_the_docs_list_all_of_it():
     words = set(re.findall(r"\w+", REFERENCE.read_text("utf-8")))
-    assert {name.split(".")[-1] for name in [*SIGNATURES, *OTHERS]} - words == set()
+    names = [name.split(".") for name in pinned() if name.startswith("designopt.")]
+    assert {parts[-1] for parts in names if parts[1] in designopt.__all__} - words == set()
 
 
 def test_a_result_loads_as_it_was_returned(leaf_result):
