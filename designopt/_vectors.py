@@ -7,8 +7,6 @@ import numpy as np
 
 from designopt.typing import Column, Columns
 
-MAX_ENTRIES = 1_000
-
 _ENTRY = re.compile(r"(?P<vector>.+)\[(?:0|[1-9][0-9]*)\]")
 
 

@@ -42,6 +42,9 @@ def at_least(value: ArrayLike, limit: ArrayLike, unit: str | None = None) -> Mar
 
 def _difference(larger: ArrayLike, smaller: ArrayLike) -> Array:
     """Zero where the two differ only by round-off, so that 0.1 + 0.2 holds a limit of 0.3."""
+    if _may_carry_a_unit(larger) or _may_carry_a_unit(smaller):
+        # The study knows the other side's unit, and makes the margin again from plain numbers.
+        return np.array(np.nan)
     difference: Array = np.subtract(larger, smaller, dtype=float)
     size = np.minimum(np.abs(np.asarray(larger, float)), np.abs(np.asarray(smaller, float)))
     if not np.any(is_near := (difference < 0) & (difference >= -np.maximum(_ROUND_OFF * size, _LARGEST_REMAINDER))):
@@ -49,6 +52,16 @@ def _difference(larger: ArrayLike, smaller: ArrayLike) -> Array:
     # Against a limit of 0, as in a + b - c <= 0, round-off shows as a tiny number that has only a few bits.
     is_remainder = (size == 0) & (np.frexp(np.where(is_near, difference, 0.0))[0] * _REMAINDER_STEPS % 1 == 0)
     return np.where(is_near & (is_remainder | (difference >= -_ROUND_OFF * size)), 0.0, difference)
+
+
+def _may_carry_a_unit(side: object) -> bool:
+    if type(side) in (np.ndarray, float, int):
+        return False
+    if isinstance(side, list | tuple):
+        return any(map(_may_carry_a_unit, side))
+    # A series has its unit in its type, and an array of xarray in its data.
+    holders = (side, getattr(side, "dtype", None), getattr(side, "data", None))
+    return any(hasattr(holder, name) for holder in holders for name in ("unit", "units"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,24 +1,73 @@
-"""Spreads tasks over threads or a Dask cluster through joblib, and returns their results in order."""
+"""Spreads tasks over threads, and returns their results in order."""
 
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
 from typing import Any, TypeAlias
 
-from designopt._errors import DesignoptError, InputError
 from designopt._evaluation.evaluation import Evaluation
 
 Task: TypeAlias = Callable[[], Evaluation]
+
+_UNFINISHED_A_JOB = 2
+"""One runs and one waits, so that no job waits for us."""
+_HELD_A_JOB = 16
+"""While one task is late the others go on. Their results wait for it in memory, and a kill would lose them."""
+_LOOK_SECONDS = 1.0
+"""Between looks at a pool from which nothing is heard."""
 
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Threads:
+class Pool:
+    """Runs `width` tasks side by side."""
+
+    width: int
+
+    def map(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
+        """A task is taken only when there is room for it, so that its size can follow the results so far."""
+        waiting, finished = iter(tasks), threading.Event()
+        held: deque[tuple[Task, Any]] = deque()
+        try:
+            while True:
+                finished.clear()
+                if held and held[0][1].done():
+                    yield self._result(*held.popleft())
+                elif self._has_room([future for _, future in held]) and (task := next(waiting, None)):
+                    held.append((task, self._submit(task)))
+                    held[-1][1].add_done_callback(lambda _: finished.set())
+                elif not held:
+                    return
+                elif not finished.wait(_LOOK_SECONDS):
+                    self._look()
+        finally:
+            self._cancel([future for _, future in held])
+
+    def _has_room(self, futures: list[Any]) -> bool:
+        unfinished = sum(not future.done() for future in futures)
+        return unfinished < _UNFINISHED_A_JOB * self.width and len(futures) < _HELD_A_JOB * self.width
+
+    def _submit(self, task: Task) -> Any:
+        raise NotImplementedError
+
+    def _result(self, task: Task, future: Any) -> Evaluation:
+        evaluation: Evaluation = future.result()
+        return evaluation
+
+    def _look(self) -> None:
+        """For a pool that can change or fail while its tasks wait."""
+
+    def _cancel(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.cancel()
+
+
+class Threads(Pool):
     """Uses joblib's backend directly, because `Parallel` looks for results only every 10 ms."""
 
     def __init__(self, width: int) -> None:
@@ -29,15 +78,6 @@ class Threads:
         """For short tasks, one a job. This thread takes the first, since waking another takes time."""
         others = [self._submit(task) for task in tasks[1:]]
         return [tasks[0](), *(future.result() for future in others)]
-
-    def map(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
-        running: deque[Future[Evaluation]] = deque()
-        for task in tasks:
-            running.append(self._submit(task))
-            while running and (running[0].done() or len(running) > 2 * self.width):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
 
     def close(self) -> None:
         if self._backend is not None:
@@ -54,51 +94,9 @@ class Threads:
         return future
 
 
-class Cluster:
-    """Dask gives the tasks of a lost worker to the others."""
-
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                '--scheduler needs Dask. Install designopt with its extra: pip install ".[cluster]".'
-            ) from None
-        self._address = address
-        self._exits = ExitStack()
-        try:
-            self._client: Any = self._exits.enter_context(Client(address, timeout=10, set_as_default=False))  # type: ignore[no-untyped-call]
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {address}: {error}. Check the address, and that the scheduler runs."
-            ) from None
-        self.width = max(2, sum(self._client.nthreads().values()))
-
-    def map(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
-        from joblib import Parallel, delayed, parallel_config
-
-        try:
-            with parallel_config(backend="dask", client=self._client):
-                parallel = Parallel(n_jobs=self.width, batch_size=1, return_as="generator")
-                yield from parallel(delayed(_run)(task) for task in tasks)
-        except DesignoptError:
-            raise
-        except Exception as error:
-            raise DesignoptError(
-                f"the cluster at {self._address} failed: {type(error).__name__}: {error}. Its workers need the same "
-                "designopt installed. The stored trials are intact, and the same command continues."
-            ) from error
-
-    def close(self) -> None:
-        self._exits.close()
-
-
-def _run(task: Task) -> Evaluation:
-    return task()
-
-
 def _fulfil(future: Future[Evaluation], task: Task) -> None:
-    try:
-        future.set_result(task())
-    except BaseException as error:
-        future.set_exception(error)
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)

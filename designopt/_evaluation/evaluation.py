@@ -45,6 +45,8 @@ class Evaluation:
     scalars: list[tuple[str, float, int]] = field(default_factory=list)
     """Outputs that came as one number for the whole call: name, number and the call's size."""
     seconds: float = 0.0
+    files: bytes = b""
+    """The design's folder as a zip archive, from a machine that cannot write to the result folder."""
 
     def __len__(self) -> int:
         return len(self.columns[FEASIBLE])

@@ -3,6 +3,7 @@
 import io
 import pickle
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -10,6 +11,7 @@ import cloudpickle
 from designopt._contract.constraint import Constraint
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective
+from designopt._study.script_import import forget_snapshots
 from designopt._study.scripts import Loader, Script
 from designopt._study.study import Study
 
@@ -27,18 +29,26 @@ def pack(study: Study) -> Parcel:
     shared = _shared([reference.target for reference in study.references])
     positions = {id(entry): position for position, entry in enumerate(shared)}
     buffer = io.BytesIO()
-    pickler = type("Pickler", (cloudpickle.Pickler,), {"persistent_id": lambda _, entry: positions.get(id(entry))})
-    pickler(buffer).dump(replace(study, references=(), callables=()))
+    methods = {"persistent_id": lambda _, entry: positions.get(id(entry)), "reducer_override": _portable}
+    type("Pickler", (cloudpickle.Pickler,), methods)(buffer).dump(replace(study, references=(), callables=()))
     references = tuple((reference.script, reference.name) for reference in study.references)
     return Parcel(references, buffer.getvalue(), not study.callables)
 
 
 def unpack(parcel: Parcel) -> Study:
+    forget_snapshots()
     loader = Loader(resident=True)
     shared = _shared([loader.load(script.path, name, script) for script, name in parcel.references])
     unpickler = type("Unpickler", (pickle.Unpickler,), {"persistent_load": lambda _, position: shared[position]})
     study: Study = unpickler(io.BytesIO(parcel.pickled)).load()
     return study
+
+
+def _portable(pickler: Any, entry: object) -> Any:
+    """A path of Windows cannot be made on Linux, nor the other way round."""
+    if isinstance(entry, Path):
+        return Path, (entry.as_posix(),)
+    return cloudpickle.Pickler.reducer_override(pickler, entry)
 
 
 def _shared(targets: list[Any]) -> list[Any]:

@@ -1,61 +1,47 @@
-"""Decides how a batch is cut into chunks and where they run. That follows the clock; the results never do."""
+"""Cuts batches into chunks and sends them where they run. That follows the clock; the results never do."""
 
+import contextlib
 import functools
 import math
+import shutil
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from designopt._columns import length, take
-from designopt._errors import InputError, ModelError
-from designopt._evaluation.calling import changing_kind
-from designopt._evaluation.dispatch import Cluster, Task, Threads, core_count
+from designopt._evaluation import workdirs
+from designopt._evaluation.cluster import Cluster
+from designopt._evaluation.consistency import Consistency
+from designopt._evaluation.dispatch import Pool, Task, Threads, core_count
 from designopt._evaluation.evaluation import Evaluation, Request
-from designopt._evaluation.parcel import Parcel, pack
-from designopt._evaluation.pipeline import evaluate_batch
-from designopt._evaluation.sandbox import POOL, evaluate_sandboxed
+from designopt._evaluation.pace import TIMED_ROWS, Pace
+from designopt._evaluation.placement import Placement
+from designopt._evaluation.sandbox import POOL
+from designopt._names import FAILURE
 from designopt._study.study import Study
-from designopt.typing import Columns
-
-_MOST_ROWS = 400_000
-"""Per chunk, corners included."""
-_CHUNK_SECONDS = 1.0
-_MOST_CHUNKS_A_JOB = 4
-_TIMED_ROWS = 100
-_ONE_AT_A_TIME_CHUNK_SECONDS = 0.02
-_WORTH_THREADS_SECONDS = 0.004
-_WORTH_PROCESSES_SECONDS = 0.5
+from designopt.typing import Columns, Indices
 
 
 class Runner:
     def __init__(self, study: Study, scheduler: str | None = None) -> None:
         self.study = study
-        # Copies of a user's model could share a scratch file, so they run side by side only on request.
-        jobs = study.settings.jobs or (1 if not study.quick else -1)
+        # Copies of a user's model could share a scratch file or a licence, so they run side by side only on request.
+        jobs = study.settings.jobs or (-1 if study.quick else 1)
         self.jobs = core_count() if jobs == -1 else jobs
-        self.seconds_per_design = 0.0
-        self.fastest_call = math.inf
         self.answered = 0
-        self._seconds = 0.0
-        self._calls = 0
+        self.deadline = math.inf
+        """On the monotonic clock. Past it, the runner waits no longer for a cluster's workers to come."""
         self._run = uuid.uuid4().hex
-        self._scalars: dict[str, tuple[float, int]] = {}
-        self._kinds: dict[str, str] = {}
-        self._parcel: Parcel | None = None
-        self._unpicklable = False
-        must_travel = bool(scheduler or (study.references and not study.quick) or study.settings.timeout)
-        self._sandboxed = must_travel or (not study.model.vectorized and self.jobs > 1)
-        if self._sandboxed and not self._packed():
-            if must_travel:
-                raise InputError(
-                    "the model's function cannot be sent to a worker process, as it holds something that cannot be "
-                    'pickled. Put it in a file, and name it as "file.py:function".'
-                )
-            self._sandboxed = False
-        self._cluster = Cluster(scheduler) if scheduler else None
+        self._pace = Pace(study, on_cluster=bool(scheduler))
+        self._consistency = Consistency()
+        self._placement = Placement(study, self._run, self.jobs, on_cluster=bool(scheduler))
+        self._cluster = Cluster(scheduler, self._run) if scheduler else None
         self._threads = Threads(self.jobs)
 
     def __enter__(self) -> Self:
@@ -67,117 +53,142 @@ class Runner:
         if self._cluster:
             self._cluster.close()
 
-    def evaluate(self, designs: Columns, request: Request) -> Evaluation:
-        return Evaluation.join(list(self.stream(designs, request)))
+    @property
+    def width(self) -> int:
+        """How many designs can run side by side at present."""
+        return (self._cluster or self._threads).width
 
-    def stream(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
-        """Consecutive pieces of the batch's evaluation, each as soon as it is there."""
-        count, start = length(designs), 0
-        # Until a user's code has answered, go in small steps: it may be very slow, or always fail.
-        while start < count and not self.study.quick and not self.answered:
-            stop = start + max(1, min(start, self._chunk_size(request)))
-            yield from self._spread(take(designs, slice(start, stop)), replace(request, first=True))
-            start = stop
-        # A built-in model is timed on two small pieces of a large first batch; the first may have to load it.
-        while self._calls < 2 and count - start > 50 * _TIMED_ROWS and self.jobs > 1:
-            yield from self._spread(take(designs, slice(start, start + _TIMED_ROWS)), request)
-            start += _TIMED_ROWS
-        if start < count:
-            request = replace(request, first=not self.answered)
-            yield from self._spread(take(designs, slice(start, None)) if start else designs, request)
+    @property
+    def seconds_per_design(self) -> float:
+        return self._pace.seconds_per_design
+
+    @property
+    def fastest_call(self) -> float:
+        return self._pace.fastest_call
+
+    def evaluate(
+        self, designs: Columns, request: Request, *, folder: Path | None = None, trials: Indices | None = None
+    ) -> Evaluation:
+        return Evaluation.join(list(self.stream(designs, request, folder=folder, trials=trials)))
+
+    def stream(
+        self, designs: Columns, request: Request, *, folder: Path | None = None, trials: Indices | None = None
+    ) -> Iterator[Evaluation]:
+        """Consecutive pieces of the batch's evaluation, each as soon as it is there.
+
+        A model that takes `workdir` works in the result `folder`, under the numbers of the designs' `trials`.
+        """
+        if request.given_outputs:
+            # The model is not called, so there is nothing to learn of its pace.
+            yield self._run_here(self._placement.task(designs, request))
+            return
+        for rows in self._steps(length(designs), request):
+            step, asked = take(designs, rows), replace(request, first=not self.answered)
+            if not self.study.model.takes_workdir:
+                yield from self._spread(step, asked)
+            elif folder and trials is not None:
+                yield from self._in_folders(step, asked, [workdirs.workdir_of(folder, trial) for trial in trials[rows]])
+            elif length(designs) > 1:
+                yield from self._in_folders(step, asked, [None] * length(step))
+            else:
+                yield self._for_inspection(step, asked)
+
+    def _steps(self, count: int, request: Request) -> Iterator[slice]:
+        """Each is decided when the one before it has been evaluated."""
+        start = 0
+        while start < count:
+            if not self.study.quick and not self.answered:
+                # Until a user's code has answered, go in small steps: it may be very slow, or always fail.
+                size = max(1, min(start, self._pace.chunk_size(request)))
+            elif self.jobs > 1 and self._pace.needs_timing(count - start):
+                size = TIMED_ROWS
+            else:
+                size = count
+            yield slice(start, start + size)
+            start += size
 
     def _spread(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
         count = length(designs)
         pool = self._pool(count)
-        if isinstance(pool, Threads) and not self._sandboxed:
-            yield from self._deal(designs, request, pool)
-            return
-        # Several chunks a job even out their unequal costs, as far as the price of a call allows.
-        affordable = int(count * self.seconds_per_design / (50 * self.fastest_call))
-        pieces = pool.width * max(1, min(affordable, _MOST_CHUNKS_A_JOB)) if pool else 1
+        if pool is self._threads and not self._placement.is_sandboxed:
+            return self._deal(designs, request)
+        largest = math.ceil(count / (pool.width * self._pace.chunks_a_job(count))) if pool else count
 
         def tasks() -> Iterator[Task]:
             start = 0
             while start < count:
-                stop = start + min(self._chunk_size(request), -(-count // pieces))
-                yield self._task(take(designs, slice(start, stop)), request)
+                stop = start + min(self._pace.chunk_size(request), largest)
+                yield self._placement.task(take(designs, slice(start, stop)), request)
                 start = stop
 
-        for evaluation in pool.map(tasks()) if pool else (task() for task in tasks()):
-            self._learn(evaluation)
-            yield evaluation
+        return self._results(tasks(), pool)
 
-    def _deal(self, designs: Columns, request: Request, pool: Threads) -> Iterator[Evaluation]:
-        """One chunk a job, dealt like shuffled cards, so that the jobs end together."""
-        size = pool.width * self._chunk_size(request)
+    def _deal(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
+        """One chunk a thread, dealt like shuffled cards, so that the threads end together."""
+        size = self.jobs * self._pace.chunk_size(request)
         for start in range(0, length(designs), size):
             rows = start + np.random.default_rng(0).permutation(min(size, length(designs) - start))
-            hands = np.array_split(rows, min(pool.width, len(rows)))
-            evaluations = pool.together([self._task(take(designs, hand), request) for hand in hands])
-            for evaluation in evaluations:
-                self._learn(evaluation)
-            whole = Evaluation.join(evaluations)
+            hands = np.array_split(rows, min(self.jobs, len(rows)))
+            with self._prints_aside():
+                parts = self._threads.together([self._placement.task(take(designs, hand), request) for hand in hands])
+            whole = Evaluation.join([self._learn(part) for part in parts])
             whole.columns = take(whole.columns, np.argsort(rows))
             yield whole
 
-    def _pool(self, count: int) -> Threads | Cluster | None:
-        expected = count * self.seconds_per_design
-        if self._cluster or self.jobs == 1 or count == 1:
-            return self._cluster
-        if self.study.quick:
-            overhead = min(self.fastest_call, 5 * _WORTH_THREADS_SECONDS)
-            return self._threads if expected > max(_WORTH_THREADS_SECONDS, 2 * overhead) else None
-        # Starting processes and copying designs to them pay only once the model's own time shows.
-        if self._seconds + expected < _WORTH_PROCESSES_SECONDS or expected < 0.02 or self.seconds_per_design < 2e-6:
-            return None
-        self._sandboxed = self._sandboxed or self._packed()
-        return self._threads if self._sandboxed else None
+    def _in_folders(self, designs: Columns, request: Request, folders: list[Path | None]) -> Iterator[Evaluation]:
+        """Each design is a task of its own, so that a crash or a timeout never repeats another's solver run."""
 
-    def _chunk_size(self, request: Request) -> int:
-        most = max(1, _MOST_ROWS // (1 + len(request.corners)))
-        if self.study.quick:
-            return most
-        if not self.seconds_per_design:
-            return 1
-        if self.study.model.vectorized:
-            # A call may take long whatever its size, so a chunk may always grow past one call's time.
-            seconds = max(_CHUNK_SECONDS, 2.5 * self.fastest_call if self.fastest_call < math.inf else 0)
-        else:
-            seconds = _ONE_AT_A_TIME_CHUNK_SECONDS * (10 if self._cluster else 1)
-        seconds = min(seconds, (self.study.settings.timeout or math.inf) / 4)
-        return max(1, min(most, int(seconds / self.seconds_per_design)))
-
-    def _task(self, designs: Columns, request: Request) -> Task:
-        if self._sandboxed and self._parcel:
-            timeout = self.study.settings.timeout
-            return functools.partial(evaluate_sandboxed, self._run, self._parcel, timeout, designs, request)
-        return functools.partial(evaluate_batch, self.study, designs, request)
-
-    def _packed(self) -> bool:
-        if self._parcel is None and not self._unpicklable:
-            try:
-                self._parcel = pack(self.study)
-            except Exception:  # Pickling runs the objects' own code, which may raise anything.
-                self._unpicklable = True
-        return self._parcel is not None
-
-    def _learn(self, evaluation: Evaluation) -> None:
-        self.answered += evaluation.answered
-        self._calls += 1
-        if evaluation.seconds:
-            self._seconds += evaluation.seconds
-            self.seconds_per_design = evaluation.seconds / len(evaluation)
-            if evaluation.answered:
-                self.fastest_call = min(self.fastest_call, evaluation.seconds)
-        for name, column in evaluation.columns.items():
-            if self._kinds.setdefault(name, column.dtype.kind) != column.dtype.kind:
-                raise changing_kind(name)
-        for name, value, count in [scalar for scalar in evaluation.scalars if math.isfinite(scalar[1])]:
-            known, widest = self._scalars.get(name, (value, 1))
-            if max(count, widest) > 1 and known != value:
-                raise ModelError(
-                    f"'{name}' is one number for a whole batch of designs, and not always the same: a sum or maximum "
-                    "has run across designs. Compute it for each design (axis=0), or declare "
-                    "@designopt.model(vectorized=False) to get one design at a time."
+        def tasks() -> Iterator[Task]:
+            for row, folder in enumerate(folders):
+                if folder:
+                    workdirs.prepare(folder, self._run)
+                task = self._placement.task(take(designs, slice(row, row + 1)), request)
+                yield functools.partial(
+                    workdirs.evaluate_in, str(folder.absolute()) if folder else None, self._run, task
                 )
-            self._scalars[name] = (value if count == 1 and widest == 1 else known, max(count, widest))
+
+        for evaluation, folder in zip(self._results(tasks(), self._pool(len(folders))), folders, strict=True):
+            if folder:
+                workdirs.receive(folder, evaluation)
+            yield evaluation
+
+    def _for_inspection(self, design: Columns, request: Request) -> Evaluation:
+        """A single design outside a run is somebody trying a model out. If it fails, its files stay."""
+        folder = Path(tempfile.mkdtemp(prefix="designopt-"))
+        with contextlib.ExitStack() as cleanup:
+            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+            [evaluation] = self._in_folders(design, request, [folder])
+            if not evaluation.answered and evaluation.columns[FAILURE][0] and any(folder.iterdir()):
+                evaluation.columns[FAILURE][0] += f" (its files are in {folder})"
+                cleanup.pop_all()
+        return evaluation
+
+    def _pool(self, count: int) -> Pool | None:
+        if self._cluster:
+            self._cluster.deadline = self.deadline
+            self._cluster.count_threads()
+            return self._cluster
+        if self.jobs == 1 or count == 1 or not self._pace.is_worth_sharing(count):
+            return None
+        if not self.study.quick:
+            self._placement.move_to_sandboxes()
+        return self._threads if self.study.quick or self._placement.is_sandboxed else None
+
+    def _results(self, tasks: Iterator[Task], pool: Pool | None) -> Iterator[Evaluation]:
+        for evaluation in pool.map(tasks) if pool else map(self._run_here, tasks):
+            yield self._learn(evaluation)
+
+    def _run_here(self, task: Task) -> Evaluation:
+        with self._prints_aside():
+            return task()
+
+    def _prints_aside(self) -> contextlib.AbstractContextManager[object]:
+        """What code from a file prints must stay out of the results, in this process as in a sandbox."""
+        runs_here = self.study.references and not self._placement.is_sandboxed
+        return contextlib.redirect_stdout(sys.stderr) if runs_here else contextlib.nullcontext()
+
+    def _learn(self, evaluation: Evaluation) -> Evaluation:
+        self.answered += evaluation.answered
+        self._pace.learn(evaluation)
+        self._consistency.check(evaluation)
+        return evaluation

@@ -4,96 +4,35 @@ joblib's process pools cannot do this: one lost worker fails the whole call, and
 """
 
 import atexit
-import contextlib
 import os
-import pickle
-import signal
-import subprocess
+import re
 import sys
 import threading
-from typing import Any
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 
-from designopt._errors import DesignoptError, ModelError
+from designopt._errors import ModelError
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.parcel import Parcel
 from designopt._evaluation.pipeline import narrowing
+from designopt._evaluation.worker_process import TIMED_OUT as TIMED_OUT
+from designopt._evaluation.worker_process import WorkerProcess
 from designopt.typing import Columns
 
-_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from designopt._evaluation.worker import serve; serve()"
+IS_WANTED: ContextVar[Callable[[], bool] | None] = ContextVar("is_wanted", default=None)
+"""On a cluster's worker: tells whether anybody still waits for this thread's task."""
+
 _KEPT_IDLE = 4
-TIMED_OUT = "timed out after"
+"""Each holds some 50 MB."""
 
 
-class Sandbox:
-    def __init__(self) -> None:
-        self.run = ""
-        self.reusable = True
-        self.busy = False
-        self.timed_out = False
-        # A session of its own: Ctrl-C reaches only us, and a kill takes the model's child processes along.
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
-
-    @property
-    def alive(self) -> bool:
-        return self._process.poll() is None
-
-    def ask(self, message: tuple[Any, ...], timeout: float | None = None) -> Any:
-        """The answer; or, as text, how the process ended without one."""
-        assert self._process.stdin
-        assert self._process.stdout
-        timer = threading.Timer(timeout, self._time_out) if timeout else None
-        try:
-            if timer:
-                timer.daemon = True
-                timer.start()
-            pickle.dump(message, self._process.stdin, pickle.HIGHEST_PROTOCOL)
-            self._process.stdin.flush()
-            answer = pickle.load(self._process.stdout)
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(1)
-            self.close()
-            code = self._process.returncode
-            ending = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-            return f"{TIMED_OUT} {timeout:g} s" if self.timed_out else f"killed its worker process ({ending})"
-        except BaseException:
-            self.close()
-            raise
-        finally:
-            if timer:
-                timer.cancel()
-                timer.join()
-        if isinstance(answer, DesignoptError):
-            raise answer
-        return answer
-
-    def kill(self) -> None:
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                self._process.kill()
-            elif self._process.returncode is None:
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
-
-    def close(self) -> None:
-        """An idle process gets a moment to end by itself, and to flush the files that the model has open."""
-        for pipe in (self._process.stdin, self._process.stdout):
-            with contextlib.suppress(OSError):
-                assert pipe
-                pipe.close()
-        if not self.busy:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(1)
-        self.kill()
-
-    def _time_out(self) -> None:
-        self.timed_out = True
-        self.kill()
+@dataclass(eq=False)
+class _Sandbox:
+    process: WorkerProcess = field(default_factory=WorkerProcess)
+    run: str = ""
+    reusable: bool = True
+    busy: bool = False
 
 
 class _Pool:
@@ -101,58 +40,73 @@ class _Pool:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._sandboxes: list[Sandbox] = []
+        self._sandboxes: list[_Sandbox] = []
         self._ended: set[str] = set()
 
-    def take(self, run: str, parcel: Parcel) -> Sandbox:
+    def take(self, run: str, parcel: Parcel) -> _Sandbox:
         with self._lock:
             if run in self._ended:
                 raise ModelError("the run was stopped.")
-            self._sandboxes = [sandbox for sandbox in self._sandboxes if sandbox.busy or sandbox.alive]
+            self._sandboxes = [sandbox for sandbox in self._sandboxes if sandbox.busy or sandbox.process.alive]
             idle = [box for box in self._sandboxes if not box.busy and (box.run == run or box.reusable)]
-            sandbox = max(idle, key=lambda box: box.run == run) if idle else Sandbox()
+            sandbox = max(idle, key=lambda box: box.run == run) if idle else _Sandbox()
             if not idle:
-                # On a cluster's worker nobody says when a run is over.
-                for forgotten in [box for box in self._sandboxes if not box.busy][:-_KEPT_IDLE]:
-                    forgotten.close()
                 self._sandboxes.append(sandbox)
             is_new, sandbox.run, sandbox.reusable, sandbox.busy = sandbox.run != run, run, parcel.from_files, True
         if is_new:
             try:
-                if ending := sandbox.ask((parcel, os.getcwd(), sys.path, dict(os.environ))):
+                if ending := sandbox.process.ask((parcel, os.getcwd(), sys.path, dict(os.environ))):
                     raise ModelError(f"loading the model {ending}.")
             except BaseException:
-                sandbox.close()
+                sandbox.process.close()
                 sandbox.busy = False
                 raise
         return sandbox
 
-    def end(self, run: str | None = None) -> None:
-        """Stop what a run has going; without one, everything."""
+    def end(self, run: str, *, keep_spares: bool = True) -> None:
+        """Stop what a run has going."""
         with self._lock:
-            self._ended.add(run or "")
-            spare = [box for box in self._sandboxes if run and box.reusable and not box.busy][:_KEPT_IDLE]
-            ending = [box for box in self._sandboxes if box not in spare and run in (None, box.run)]
+            self._ended.add(run)
+            idle = [box for box in self._sandboxes if keep_spares and box.reusable and not box.busy][:_KEPT_IDLE]
+            spares = [box for box in idle if box.run == run and not box.process.has_children]
+        self._drop(lambda box: box.run == run and box not in spares)
+
+    def end_idle(self) -> None:
+        self._drop(lambda box: not box.busy)
+
+    def end_all(self) -> None:
+        self._drop(lambda _: True)
+
+    def _drop(self, chosen: Callable[[_Sandbox], bool]) -> None:
+        with self._lock:
+            ending = [box for box in self._sandboxes if chosen(box)]
             self._sandboxes = [box for box in self._sandboxes if box not in ending]
         for sandbox in ending:
-            (sandbox.kill if sandbox.busy else sandbox.close)()
+            (sandbox.process.kill if sandbox.busy else sandbox.process.close)()
 
 
 POOL = _Pool()
-atexit.register(POOL.end)
+atexit.register(POOL.end_all)
+
+
+def timed_out_after(reason: str) -> float | None:
+    """The seconds that a design ran out of, if that is the reason in its `failure`."""
+    found = re.match(rf"{TIMED_OUT} (\S+) s", reason)
+    return float(found[1]) if found else None
 
 
 def evaluate_sandboxed(
-    run: str, parcel: Parcel, timeout: float | None, designs: Columns, request: Request
+    run: str, parcel: Parcel, timeout: float | None, designs: Columns, request: Request, workdir: str | None = None
 ) -> Evaluation:
-    """`run` is unique to the caller's run. `timeout` is for one call of the model, so each corner adds one."""
+    """`run` is unique to the caller's run. `timeout` is for one call of the model or of another function."""
+    is_wanted = IS_WANTED.get()
 
     def attempt(designs: Columns) -> Evaluation | str:
+        if is_wanted and not is_wanted():
+            raise ModelError("the run was stopped.")
         sandbox = POOL.take(run, parcel)
         try:
-            outcome: Evaluation | str = sandbox.ask(
-                (designs, request), timeout and timeout * (1 + len(request.corners))
-            )
+            outcome: Evaluation | str = sandbox.process.ask((designs, request, workdir), timeout, is_wanted)
             return outcome
         finally:
             sandbox.busy = False

@@ -8,7 +8,6 @@ from typing import Any
 import tomli_w
 
 from designopt._contract.constraint import as_constraint
-from designopt._contract.decorator import as_model
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective, as_objective
 from designopt._contract.quantity import Quantity
@@ -16,20 +15,17 @@ from designopt._errors import InputError
 from designopt._limits import MAX_CONSTRAINTS, MAX_CORNERS, MAX_OBJECTIVES, MAX_TOLERANCES
 from designopt._names import RESERVED, base_name
 from designopt._study.overrides import Overrides, plain, typed
-from designopt._study.paths import code_in_file, entry_name, locate
+from designopt._study.paths import PYTHON_FUNCTION as PYTHON_FUNCTION
+from designopt._study.paths import entry_name
 from designopt._study.read_criteria import KnownColumns, read_limit, read_sense, read_tolerance
 from designopt._study.read_inputs import Inputs
+from designopt._study.read_model import UsersCode, with_vector_arguments
 from designopt._study.read_settings import read_settings
-from designopt._study.registry import built_in_model
 from designopt._study.schema import StudyTables, check_shape
-from designopt._study.scripts import Loader
 from designopt._study.settings import Settings
 from designopt._study.source import Source, at
 from designopt._study.study import Limit, Study, Tolerance
 from designopt._study.vectors import as_written, spread_tolerances, spread_values, spread_variables, without_replaced
-
-PYTHON_FUNCTION = "python:"
-"""Marks, in a stored study, a function that has no file."""
 
 
 def build_study(source: Source, overrides: Overrides | None = None) -> Study:
@@ -41,16 +37,15 @@ class _Builder:
     def __init__(self, source: Source, overrides: Overrides) -> None:
         self.source = source
         self.tables = check_shape(StudyTables, plain(source.document))
-        self.loader = Loader()
-        self.callables: list[Any] = []
+        self.code = UsersCode(source)
         self.document: dict[str, Any] = {}
-        with at("model"):
-            self.model = self._model()
+        given = {*self.tables.fixed, *self.tables.variables, *overrides.values}
+        self.model, self.document["model"] = self.code.model(self.tables.model, given)
         named = ("fixed", "variables", "objectives", "constraints", "tolerances")
         tables = {key: _respelt(getattr(self.tables, key), self.model) for key in named}
         values, tolerances = (_respelt(plain(table), self.model) for table in (overrides.values, overrides.tolerances))
         self.written = {"fixed": tables["fixed"] | values, "variables": tables["variables"]}
-        self.model = _with_vector_arguments(self.model, self.written)
+        self.model = with_vector_arguments(self.model, self.written)
         tables["fixed"] = without_replaced(spread_values(tables["fixed"]), values)
         tables["variables"] = without_replaced(spread_variables(tables["variables"]), values)
         _check_sizes(tables)
@@ -95,28 +90,12 @@ class _Builder:
         study = replace(study, notes=(*study.notes, *_exact_inputs(study)))
         text = tomli_w.dumps({key: table for key, table in self.document.items() if table})
         return replace(
-            study, text=text, limits=limits, references=tuple(self.loader.references), callables=tuple(self.callables)
+            study,
+            text=text,
+            limits=limits,
+            references=tuple(self.code.loader.references),
+            callables=tuple(self.code.callables),
         )
-
-    def _code(self, entry: object) -> tuple[Any, str]:
-        """The user's function that an entry stands for, or None; and the entry as a stored study has it."""
-        if callable(entry):
-            self.callables.append(entry)
-            return entry, PYTHON_FUNCTION + entry_name(entry)
-        if not isinstance(entry, str):
-            raise InputError(f'write a name in quotes, or "file.py:function", not {entry!r:.80}.')
-        if entry.startswith(PYTHON_FUNCTION):
-            raise InputError(f"'{entry}' was a function in a Python session. Pass the study with that function again.")
-        if found := code_in_file(entry):
-            path = locate(self.source, found[0])
-            return self.loader.load(path, found[1]), f"{path.as_posix()}:{found[1]}"
-        if entry.lower().endswith(".py"):
-            raise InputError(f'name the function too: "{entry}:function".')
-        return None, entry
-
-    def _model(self) -> Model:
-        function, self.document["model"] = self._code(self.tables.model)
-        return built_in_model(self.tables.model.strip()) if function is None else as_model(function)
 
     def _objectives(self, inputs: Mapping[str, Quantity]) -> tuple[tuple[Objective, ...], dict[str, str]]:
         """The outputs that are derived after the model, and the sense of each objective."""
@@ -125,7 +104,7 @@ class _Builder:
         self.document["objectives"] = {}
         for entry, raw in self.tables.objectives.items():
             with at(f"[objectives] {entry_name(entry) if callable(entry) else entry}"):
-                function, key = self._code(entry)
+                function, key = self.code.function(entry)
                 name = key if function is None else as_objective(function).name
                 if function is not None:
                     if name in {*RESERVED, *inputs, *self.model.outputs, *named}:
@@ -141,7 +120,7 @@ class _Builder:
         self.document["constraints"] = {}
         for entry, table in self.tables.constraints.items():
             with at(f"[constraints] {entry_name(entry) if callable(entry) else entry}"):
-                function, key = self._code(entry)
+                function, key = self.code.function(entry)
                 constraint = self.model.constraints.get(key) if function is None else as_constraint(function)
                 limit = read_limit(constraint.name if constraint else key, table, constraint, names)
                 if limits.setdefault(limit.name, limit) is not limit:
@@ -178,16 +157,6 @@ def _exact_inputs(study: Study) -> list[str]:
         if toleranced and name not in toleranced and quantity.computed and quantity.optional
         if not quantity.instead_of and not study.model.alternatives(name)
     ]
-
-
-def _with_vector_arguments(model: Model, written: Mapping[str, Mapping[str, Any]]) -> Model:
-    """A function that takes any argument gets a vector whole. Names that merely look like entries stay as they are."""
-    if not model.takes_any_input:
-        return model
-    scalars = {*spread_values(written["fixed"]), *spread_variables(written["variables"])}
-    names = [name for table in written.values() for name in table if name not in {*scalars, *model.inputs}]
-    added = {name: model.outputs.get(name, Quantity(kind="any", states_unit=False)) for name in names}
-    return replace(model, inputs={**model.inputs, **added}) if added else model
 
 
 def _check_sizes(tables: Mapping[str, Mapping[Any, Any]]) -> None:

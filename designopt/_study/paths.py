@@ -5,7 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from designopt._study.program import program_table
 from designopt._study.source import Source
+
+PYTHON_FUNCTION = "python:"
+"""Marks, in a stored study, a function that has no file."""
 
 _IN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)", re.IGNORECASE)
 
@@ -46,7 +50,7 @@ def with_absolute_paths(source: Source) -> dict[str, Any]:
     document = copy.deepcopy(dict(source.document))
     for key, table in document.items():
         if key == "model":
-            document[key] = absolute(table)
+            document[key] = program_table(source) or absolute(table)
         elif key in ("objectives", "constraints") and isinstance(table, dict):
             document[key] = {absolute(name): entry for name, entry in table.items()}
     if file := catalog_file(source):

@@ -1,23 +1,18 @@
 """A user's Python file, with the modules beside it that it imports: read once, then run here or on a worker."""
 
-import ast
-import atexit
 import contextlib
 import hashlib
-import importlib
-import shutil
 import sys
-import tempfile
-import traceback
 import types
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from designopt._errors import DesignoptError, InputError, suggest
-
-_PACKAGE_FILE = "__init__.py"
+from designopt._study.failure_text import describe_error as describe_error
+from designopt._study.script_import import PACKAGE_FILE, Snapshot
+from designopt._study.script_text import imported_names, imports_relatively, meaning_digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +22,29 @@ class Script:
     path: Path
     files: dict[str, bytes]
 
-    @property
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A path of Windows cannot be unpickled on Linux.
+        return _unpickled, (self.path.as_posix(), self.files)
+
+    @cached_property
     def digests(self) -> dict[str, str]:
+        """Of what the files do, so that a changed comment is no change."""
+        return {name: meaning_digest(content) for name, content in self.files.items()}
+
+    @property
+    def byte_digests(self) -> dict[str, str]:
+        """As results of the first release hold them."""
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+
+    @property
+    def helpers(self) -> set[str]:
+        """The top-level modules among the files."""
+        return {name.partition("/")[0].removesuffix(".py") for name in self.files if name != self.path.name}
+
+    @cached_property
+    def imports_late(self) -> bool:
+        """Whether a function imports a helper when it is called."""
+        return any(imported_names(content, late=True) & self.helpers for content in self.files.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +66,7 @@ class Loader:
 
     def load(self, path: Path, name: str, script: Script | None = None) -> Any:
         if path not in self._loaded:
-            script = script or _read(path)
+            script = script or read_script(path)
             self._loaded[path] = script, _run(script, self.resident)
         script, module = self._loaded[path]
         target = getattr(module, name, None)
@@ -62,16 +77,7 @@ class Loader:
         return target
 
 
-def describe_error(error: BaseException) -> str:
-    """An exception from users' code on one line, with the place in their code that raised it."""
-    ours = str(Path(__file__).parents[1])
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
-    theirs = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"
-
-
-def _read(path: Path) -> Script:
+def read_script(path: Path) -> Script:
     if not path.is_file():
         raise InputError(f"there is no file {path}. The path is taken from the study's folder.")
     files: dict[str, bytes] = {}
@@ -86,36 +92,27 @@ def _read(path: Path) -> Script:
                 raise InputError(f"cannot read {file}: {error.strerror}.") from None
             if file == path and _is_package(path, files[name]):
                 waiting += path.parent.rglob("*.py")
-            for module in _imported_names(files[name]):
+            for module in imported_names(files[name]):
                 waiting += [*path.parent.glob(f"{module}.py"), *path.parent.glob(f"{module}/**/*.py")]
     return Script(path, files)
 
 
-def _nodes(source: bytes) -> list[ast.AST]:
-    try:
-        return list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return []
+def _unpickled(path: str, files: dict[str, bytes]) -> Script:
+    return Script(Path(path), files)
 
 
 def _is_package(path: Path, source: bytes) -> bool:
     """Whether the file's whole folder belongs to it, as that of a machine does."""
-    return path.name == _PACKAGE_FILE or any(isinstance(node, ast.ImportFrom) and node.level for node in _nodes(source))
-
-
-def _imported_names(source: bytes) -> set[str]:
-    nodes = _nodes(source)
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level]
-    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"designopt"}
+    return path.name == PACKAGE_FILE or imports_relatively(source)
 
 
 def _run(script: Script, resident: bool) -> types.ModuleType:
-    path = _on_disk(script)
+    snapshot = Snapshot(script.path.parent, script.files)
+    path = snapshot.folder / script.path.name
     module = _new_module(script, path)
     try:
-        with _importable(script, path.parent, resident), contextlib.redirect_stdout(sys.stderr):
-            exec(compile(script.files[path.name], str(path), "exec", dont_inherit=True), vars(module))
+        with snapshot.importable(script.helpers, for_good=resident), contextlib.redirect_stdout(sys.stderr):
+            exec(snapshot.code(path), vars(module))
     except DesignoptError as error:
         raise InputError(f"{script.path}: {error}") from error
     except (Exception, SystemExit) as error:
@@ -125,7 +122,7 @@ def _run(script: Script, resident: bool) -> types.ModuleType:
 
 def _new_module(script: Script, path: Path) -> types.ModuleType:
     """Named after its content, so that a worker gives it the same name, and another version never stands in."""
-    name = f"_designopt_script_{hashlib.sha256(repr(sorted(script.digests.items())).encode()).hexdigest()[:16]}"
+    name = f"_designopt_script_{hashlib.sha256(repr(sorted(script.byte_digests.items())).encode()).hexdigest()[:16]}"
     for earlier in [key for key in sys.modules if key.startswith(f"{name}.")]:
         del sys.modules[earlier]
     module = sys.modules[name] = types.ModuleType(name)
@@ -133,39 +130,3 @@ def _new_module(script: Script, path: Path) -> types.ModuleType:
         module.__package__, module.__path__ = name, [str(path.parent)]
     module.__file__ = str(path)
     return module
-
-
-def _on_disk(script: Script) -> Path:
-    """The file itself if it is here and unchanged; else a copy, as on a cluster's worker."""
-    with contextlib.suppress(OSError):
-        if all((script.path.parent / name).read_bytes() == content for name, content in script.files.items()):
-            return script.path
-    folder = Path(tempfile.mkdtemp(prefix="designopt-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name, content in script.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-    return folder / script.path.name
-
-
-@contextlib.contextmanager
-def _importable(script: Script, folder: Path, resident: bool) -> Iterator[None]:
-    """Helpers are imported afresh: a cached module of the same name may be an older version, or another study's."""
-    helpers = {name.partition("/")[0].removesuffix(".py") for name in script.files if name != script.path.name}
-
-    def evict() -> dict[str, types.ModuleType]:
-        return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in helpers}
-
-    earlier, no_bytecode = evict(), sys.dont_write_bytecode
-    sys.path.insert(0, str(folder))
-    # Cached bytecode misses an edit within the same second.
-    sys.dont_write_bytecode = True
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        if not resident:
-            sys.path.remove(str(folder))
-            sys.dont_write_bytecode = no_bytecode
-            evict()
-            sys.modules.update(earlier)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import designopt
-from designopt._evaluation import runner
+from designopt._evaluation import pace
 from designopt._result.stored import open_result
 from designopt._search import session
 from tests.support.toy import toy, toy_study, write_toy
@@ -39,7 +39,7 @@ def test_the_front_is_that_of_all_trials_by_definition(driver):
 
 @pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("hammer-production", 700), ("own-model", 2000)])
 def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
-    monkeypatch.setattr(runner.Runner, "_pool", lambda self, count: self._threads if self.jobs > 1 else None)
+    monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
     alone, together = (designopt.run(study, evaluations=budget, seed=5, jobs=jobs).trials for jobs in (1, 3))
     pd.testing.assert_frame_equal(alone, together, check_exact=True)
 

@@ -1,0 +1,101 @@
+"""Sees to it that a worker process, and all that it starts, ends with the run, however that ends.
+
+The watch cannot be a thread of the worker: compiled code that keeps Python's lock would stop it. So the process that
+the run starts forks the worker, and does nothing but wait. Windows has job objects for this.
+"""
+
+import contextlib
+import ctypes
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+from designopt._evaluation.windows_job import join_job
+
+_LOOK_SECONDS = 0.1
+"""Between looks at whether the run is still there."""
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_KILL_ROUNDS, _KILL_PAUSE_SECONDS = 200, 0.005
+"""A solver may start processes while it is being killed, and one that waits for a lost disk never ends."""
+
+
+def guard(job: str) -> None:
+    """Returns in the worker only. Call it before anything starts a thread, as numpy does."""
+    if sys.platform == "win32":
+        join_job(job)
+        return
+    parent = os.getppid()
+    # Orphans then come to us, so that not even a solver that detaches itself gets away.
+    _prctl(_PR_SET_CHILD_SUBREAPER, 1)
+    if not (worker := os.fork()):
+        os.setpgid(0, 0)
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        return
+    os.close(0)
+    os.close(1)
+    status = _wait(worker, parent)
+    _kill_the_rest(worker)
+    _end_like(status)
+
+
+def descendants(root: int) -> list[int]:
+    """The living ones, where the system has /proc."""
+    children: dict[int, list[int]] = {}
+    for pid in filter(str.isdigit, os.listdir("/proc") if sys.platform == "linux" else ()):
+        with contextlib.suppress(OSError, ValueError):
+            state, parent, *_ = Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()
+            if state != b"Z":
+                children.setdefault(int(parent), []).append(int(pid))
+    found = children.pop(root, [])
+    for child in found:
+        found += children.pop(child, [])
+    return found
+
+
+def _prctl(option: int, value: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0)))
+
+
+def _wait(worker: int, parent: int) -> int:
+    def stop(number: int, _: object) -> None:
+        if number != signal.SIGALRM or os.getppid() != parent:
+            with contextlib.suppress(OSError):
+                os.kill(worker, signal.SIGKILL)
+
+    numbers = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGALRM)
+    for number in numbers:
+        signal.signal(number, stop)
+    signal.setitimer(signal.ITIMER_REAL, _LOOK_SECONDS, _LOOK_SECONDS)
+    while (ended := os.wait())[0] != worker:
+        pass
+    for number in numbers:
+        signal.signal(number, signal.SIG_IGN)
+    return ended[1]
+
+
+def _kill_the_rest(worker: int) -> None:
+    with contextlib.suppress(OSError):
+        os.killpg(worker, signal.SIGKILL)
+    with contextlib.suppress(ChildProcessError):
+        for _ in range(_KILL_ROUNDS):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+            for pid in descendants(os.getpid()):
+                with contextlib.suppress(OSError):
+                    os.kill(pid, signal.SIGKILL)
+            time.sleep(_KILL_PAUSE_SECONDS)
+
+
+def _end_like(status: int) -> None:
+    """The run reads from our end how the worker ended."""
+    import resource
+
+    if (code := os.waitstatus_to_exitcode(status)) < 0:
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with contextlib.suppress(OSError):
+            signal.signal(-code, signal.SIG_DFL)
+        os.kill(os.getpid(), -code)
+    os._exit(abs(code))

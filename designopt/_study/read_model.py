@@ -1,0 +1,77 @@
+"""The model that a study names, and the other functions of users that it names."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from designopt._contract.decorator import as_model
+from designopt._contract.model import Model
+from designopt._contract.quantity import Quantity
+from designopt._errors import InputError
+from designopt._study.paths import PYTHON_FUNCTION, code_in_file, entry_name, locate
+from designopt._study.program import program_model, program_table
+from designopt._study.registry import built_in_model
+from designopt._study.scripts import Loader
+from designopt._study.source import Source, at
+from designopt._study.vectors import spread_values, spread_variables
+
+_WORKDIR = "workdir"
+
+
+class UsersCode:
+    """Collects what it loads."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.loader = Loader()
+        self.callables: list[Any] = []
+
+    def function(self, entry: object) -> tuple[Any, str]:
+        """The user's function that an entry stands for, or None; and the entry as a stored study has it."""
+        if callable(entry):
+            self.callables.append(entry)
+            return entry, PYTHON_FUNCTION + entry_name(entry)
+        if not isinstance(entry, str):
+            raise InputError(f'write a name in quotes, or "file.py:function", not {entry!r:.80}.')
+        if entry.startswith(PYTHON_FUNCTION):
+            raise InputError(f"'{entry}' was a function in a Python session. Pass the study with that function again.")
+        if found := code_in_file(entry):
+            path = locate(self._source, found[0])
+            return self.loader.load(path, found[1]), f"{path.as_posix()}:{found[1]}"
+        if entry.lower().endswith(".py"):
+            raise InputError(f'name the function too: "{entry}:function".')
+        return None, entry
+
+    def model(self, entry: Any, given: Collection[str]) -> tuple[Model, Any]:
+        """With the entry as a stored study has it. `given` are the inputs that the study names."""
+        if (table := program_table(self._source)) is not None:
+            with at("[model]"):
+                if _WORKDIR in given:
+                    raise InputError(f"'{_WORKDIR}' is the folder in which a program runs. Rename the input.")
+                return program_model(table), table
+        with at("model"):
+            function, stored = self.function(entry)
+            model = built_in_model(entry.strip()) if function is None else as_model(function)
+        return model if _WORKDIR in given else with_workdir(model), stored
+
+
+def with_workdir(model: Model) -> Model:
+    """A function that names the argument gets a folder, unless it has a default of its own for it or declares it."""
+    argument = inspect.signature(model.function).parameters.get(_WORKDIR)
+    if argument is None or not (argument.default is None or argument.default is argument.empty):
+        return model
+    if model.declares_outputs and _WORKDIR in model.inputs:
+        return model
+    inputs = {name: quantity for name, quantity in model.inputs.items() if name != _WORKDIR}
+    return replace(model, inputs=inputs, takes_workdir=True, vectorized=False, quick=False)
+
+
+def with_vector_arguments(model: Model, written: Mapping[str, Mapping[str, Any]]) -> Model:
+    """A function that takes any argument gets a vector whole. Names that merely look like entries stay as they are."""
+    if not model.takes_any_input:
+        return model
+    scalars = {*spread_values(written["fixed"]), *spread_variables(written["variables"])}
+    names = [name for table in written.values() for name in table if name not in {*scalars, *model.inputs}]
+    added = {name: model.outputs.get(name, Quantity(kind="any", states_unit=False)) for name in names}
+    return replace(model, inputs={**model.inputs, **added}) if added else model
