@@ -10,6 +10,7 @@ from designopt._errors import InputError, ModelError, suggest
 from designopt._evaluation.calling import as_column, call_model, not_finite, read_only
 from designopt._evaluation.corners import Parts, without_shifts
 from designopt._evaluation.evaluation import Evaluation, Request
+from designopt._evaluation.foreign import plain_margin
 from designopt._evaluation.verdict import Gaps, Verdict
 from designopt._evaluation.views import design_of, with_vectors
 from designopt._names import CATALOG_ROW, FAILURE, FEASIBLE, RESERVED, comparison_columns, margin_column, worst_column
@@ -101,7 +102,10 @@ class Pass:
         return {name: column for name, column in given.items() if name not in others}
 
     def _keep(self, name: str, values: object) -> None:
-        self.outputs[name] = as_column(name, values, self.count, self.facts.scalars)
+        quantity = self.study.quantity(name)
+        self.outputs[name] = as_column(
+            name, values, self.count, self.facts.scalars, quantity.unit if quantity else None
+        )
         self.columns |= read_only({name: self.outputs[name]})
 
     def _keep_declared(self, results: Columns) -> None:
@@ -194,6 +198,7 @@ class Pass:
                 f"the constraint '{limit.name}' returned {type(margin).__name__}. "
                 "Return designopt.at_most(value, limit) or designopt.at_least(value, limit)."
             )
+        margin = plain_margin(limit.name, margin, self._unit(limit, margin, vars(design)))
         self.facts.margin_units[limit.name] = self._unit(limit, margin, vars(design))
         sizes = np.abs(np.asarray(margin._limit if margin._scale is None else margin._scale, float)).ravel()[
             :_SCALE_SAMPLE

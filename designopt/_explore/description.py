@@ -14,6 +14,7 @@ from designopt._contract.quantity import Quantity
 from designopt._errors import InputError, suggest
 from designopt._study.build import build_study
 from designopt._study.paths import code_in_file
+from designopt._study.read_model import with_workdir
 from designopt._study.registry import built_in_model, model_names
 from designopt._study.scripts import Loader
 from designopt._study.source import built_in_studies, open_source
@@ -48,12 +49,12 @@ def list_built_in() -> Listing:
 def find_model(name: Any) -> Model:
     """From a function, a built-in name, "file.py:function" or a study."""
     if callable(name):
-        return as_model(name)
+        return with_workdir(as_model(name))
     if isinstance(name, str | os.PathLike):
         if name in model_names():
             return built_in_model(str(name))
         if found := code_in_file(str(name)):
-            return as_model(Loader().load(Path(found[0]).resolve(), found[1]))
+            return with_workdir(as_model(Loader().load(Path(found[0]).resolve(), found[1])))
         if name not in built_in_studies() and not os.path.isfile(name):
             known = dict.fromkeys([*model_names(), *built_in_studies()])
             raise InputError(f"there is no model or study '{name}'. {suggest(str(name), known)}")
