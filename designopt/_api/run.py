@@ -13,6 +13,7 @@ from typing import Any
 from designopt._api.result import Result
 from designopt._api.warn import warn
 from designopt._result.stored import open_result
+from designopt._search.options import RunOptions
 from designopt._search.progress import progress_bar
 from designopt._search.session import run_study
 from designopt._study.build import build_study
@@ -33,20 +34,40 @@ def run(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    start: Any = None,
+    reuse: Any = None,
+    time_limit: float | str | None = None,
+    retry_failed: bool | None = None,
+    repeats: int | None = None,
+    batch: int | None = None,
+    check: bool | None = None,
+    learn: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Search a study: a path, a built-in name, or a dict shaped like a study file.
 
     A run into a folder `out` that holds the same study continues it. Without `out` the files last as long as the
     result. `set` fixes inputs. If nothing is feasible, the result's front is empty and its text says why.
+
+    `start` gives designs to evaluate first: a dict of inputs, a DataFrame, a table's path, or a list of these. `reuse`
+    names earlier outputs: a `Result`, its folder, a table's path, or a list of these. `time_limit` is in seconds, or
+    text such as "10 min". With `check`, a stored design is evaluated again however slow the model is, or never.
     """
     source = open_source(study)
-    search = {"driver": driver, "evaluations": evaluations, "seed": seed, "jobs": jobs}
+    search: dict[str, object] = {
+        "driver": driver,
+        "evaluations": evaluations,
+        "seed": seed,
+        "jobs": jobs,
+        "time_limit": time_limit,
+    }
+    search |= {"retry_failed": retry_failed, "repeats": repeats, "batch": batch, "learn": learn}
+    search |= {"start": _entries(start), "reuse": _entries(reuse)}
     checked = build_study(source, Overrides(set or {}, search))
     warn(checked.notes)
     folder = Path(tempfile.mkdtemp(prefix="designopt-")) if out is None else Path(out).expanduser().absolute()
     try:
         with progress_bar(checked.name, shown=progress) as watch:
-            stored = run_study(checked, folder, overwrite=overwrite, scheduler=scheduler, watch=watch)
+            stored = run_study(checked, folder, RunOptions(overwrite, scheduler, watch, check))
     except BaseException:
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -74,3 +95,16 @@ def load(folder: str | os.PathLike[str]) -> Result:
 def read_study(study: str | os.PathLike[str]) -> dict[str, Any]:
     """A study file or a built-in study as a dict, to edit and pass to `run`."""
     return with_absolute_paths(open_source(study))
+
+
+def _entries(given: Any) -> list[Any] | None:
+    """`start` or `reuse` as a study has it."""
+    if given is None:
+        return None
+    if isinstance(given, list | tuple):
+        return [entry for each in given for entry in _entries(each) or ()]
+    if isinstance(given, Result):
+        return [given.folder]
+    if hasattr(given, "to_dict"):
+        return list(given.to_dict("records")) if hasattr(given, "columns") else [given.to_dict()]
+    return [given]

@@ -8,6 +8,8 @@ import typer
 from designopt._cli import check, describe, evaluate, init, pick, report, run, show, simulate, sweep
 from designopt._cli.terminal import prepare_streams, tell
 from designopt._errors import DesignoptError, InputError, ModelError, NoFeasibleDesign
+from designopt._files import guarding_inputs
+from designopt._interrupts import heeding
 from designopt._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -45,7 +47,10 @@ def designopt(
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
     try:
-        app(arguments, prog_name="designopt")
+        with heeding(terminations=True), guarding_inputs():
+            app(arguments, prog_name="designopt")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except NoFeasibleDesign as error:
         _end(str(error), 3)
     except (InputError, ModelError) as error:

@@ -1,18 +1,23 @@
 """`designopt run`."""
 
-import signal
+import contextlib
+import os
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from designopt._cli.options import JobsOption, SetOption, StudyArgument, pairs
+from designopt._cli.options import JobsOption, SetOption, StudyArgument, UnitsOption, pairs
 from designopt._cli.show import USUAL_ROWS, print_result
 from designopt._cli.terminal import tell
+from designopt._interrupts import heeding
 from designopt._text import quoted
 
 _DRIVERS = "auto (the default), grid, sobol, scipy, optuna, optuna-nsga3 or optuna-tpe."
-_WORTH_JOBS_SECONDS = 0.01
+_WORTH_JOBS_SECONDS = 0.01  # Below this, starting the processes eats the gain.
 
 
 def run(
@@ -28,28 +33,59 @@ def run(
     timeout: Annotated[str | None, typer.Option(metavar="TIME", help='Give up a design after, say, "90 s".')] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Evaluate on this Dask cluster.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the result that the folder holds.")] = False,
+    start: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of designs to try first.")] = None,
+    reuse: Annotated[
+        list[str] | None, typer.Option(metavar="DIR_OR_TABLE", help="Judge these earlier outputs anew. Repeatable.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="TIME", help='Stop after, say, "10 min". The same command goes on.')
+    ] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Evaluate the failed trials again.")] = False,
+    repeats: Annotated[int | None, typer.Option(metavar="N", help="For a noisy model: take means of N.")] = None,
+    batch: Annotated[int | None, typer.Option(metavar="N", help="Designs in a round of a slow search.")] = None,
+    check: Annotated[
+        bool | None, typer.Option("--check/--no-check", help="Repeat a stored design to check the model, or do not.")
+    ] = None,
+    learn: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Also try the parts that `pick` saw fail in this result.")
+    ] = None,
+    units: UnitsOption = None,
 ) -> None:
     """Search a study, or continue its search, and print the front."""
+    from designopt._reading.display import Display
+    from designopt._search.options import RunOptions
     from designopt._search.progress import progress_bar
     from designopt._search.session import run_study
     from designopt._study.build import build_study
     from designopt._study.overrides import Overrides
     from designopt._study.source import open_source
 
-    search = {"driver": driver, "evaluations": evaluations, "seed": seed, "jobs": jobs, "timeout": timeout}
-    checked = build_study(open_source(study), Overrides(pairs("--set", values, several=False), search))
-    folder = out or Path("results", checked.name)
-    tell(*checked.notes, prefix="note: ")
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    search: dict[str, object] = {"driver": driver, "evaluations": evaluations, "seed": seed, "jobs": jobs}
+    search |= {"timeout": timeout, "time_limit": time_limit, "repeats": repeats, "batch": batch}
+    search |= {"start": start or None, "reuse": reuse or None, "learn": learn}
+
+    def reuse_command(stored: Path, other: Path) -> str:
+        given = search | {"set": values, "scheduler": scheduler, "reuse": [*(reuse or ()), stored], "out": other}
+        return _command(study, given)
+
+    overrides = Overrides(pairs("--set", values, several=False), search | {"retry_failed": retry_failed or None})
+    Display.named(units)
+    folder = out
     try:
-        with progress_bar(checked.name, shown=True) as watch:
-            result = run_study(checked, folder, overwrite=overwrite, scheduler=scheduler, watch=watch)
+        with heeding(terminations=True):
+            checked = build_study(open_source(study), overrides)
+            folder = out or Path("results", checked.name)
+            tell(*checked.notes, prefix="note: ")
+            with progress_bar(checked.name, shown=True) as watch:
+                ask = _ask if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None
+                result = run_study(checked, folder, RunOptions(overwrite, scheduler, watch, check, ask, reuse_command))
     except KeyboardInterrupt:
-        tell(f"Interrupted. The trials so far are in {folder}, and the same command continues.")
+        # After a hang-up there is no terminal to tell.
+        with contextlib.suppress(OSError):
+            tell(f"Interrupted. The trials so far are in {folder or 'the folder'}, and the same command continues.")
         raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, usual)
-    print_result(result, USUAL_ROWS)
+    print_result(result, USUAL_ROWS, units)
+    tell(*result.remarks, prefix="note: ")
     ran_alone = not checked.quick and not (checked.settings.jobs or scheduler)
     if ran_alone and result.record.seconds_per_design > _WORTH_JOBS_SECONDS:
         tell("note: if copies of your model can run side by side, --jobs -1 uses all cores.")
@@ -57,3 +93,16 @@ def run(
         tell(f"The trials are kept in {folder}.")
         raise typer.Exit(3)
     tell(f"Stored in {folder}. Next: designopt pick {quoted(folder)}, or designopt report {quoted(folder)}")
+
+
+def _ask(question: str) -> bool:
+    tell(f"{question} [Y/n]")
+    return sys.stdin.readline().strip().lower() in ("", "y", "yes")
+
+
+def _command(study: str, options: dict[str, object]) -> str:
+    words = ["designopt", "run", study]
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given] * (given is not None):
+            words += [f"--{name.replace('_', '-')}", str(value)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,5 +1,6 @@
-"""One parquet file of a result: written once, atomically, with checksums."""
+"""One parquet file of a result: written atomically, with checksums."""
 
+import errno
 import itertools
 import os
 from collections.abc import Collection, Iterable, Iterator
@@ -18,7 +19,9 @@ from designopt.typing import Columns
 PARETO_FILE = "pareto.parquet"
 TRIALS_FOLDER = "trials"
 STUDY_FILE = "study.toml"
-BLOCK_ROWS = 200_000
+BENCH_FILE = "bench.parquet"
+BLOCK_ROWS = 200_000  # Of a front: some tens of megabytes at a time.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # What some network shares answer.
 
 
 class DamagedFile(DesignoptError):
@@ -45,6 +48,12 @@ class Part:
                 raise InputError(f"{self.path} has been replaced by another run since it was opened. Load it again.")
             return file.read(None if names is None else _among(names, file.schema_arrow), use_threads=False)
 
+    def schema(self) -> pa.Schema:
+        if self.table is not None:
+            return self.table.schema.remove_metadata()
+        with _opened(self.path) as file:
+            return file.schema_arrow.remove_metadata()
+
     def read(self, names: Collection[str] | None = None) -> Columns:
         return to_columns(self.read_arrow(names))
 
@@ -69,15 +78,34 @@ def write_part(path: Path, blocks: Iterable[pa.Table], record: Record, *, durabl
     repetitive = [field.name for field in first.schema if field.name in record.fixed or pa.types.is_string(field.type)]
     options = {"compression": "none", "use_dictionary": repetitive, "write_statistics": False}
     rows = 0
-    with replacing(path) as draft, draft.open("wb") as file:
+    # Some readers of trials/ would stumble over a draft in it.
+    drafts = path.parents[1] if path.parent.name == TRIALS_FOLDER and path.name.startswith("part-") else None
+    with replacing(path, drafts) as draft, draft.open("wb") as file:
         with pq.ParquetWriter(file, first.schema, write_page_checksum=True, **options) as writer:
             for block in itertools.chain([first], blocks):
                 writer.write_table(block)
                 rows += block.num_rows
         if durable:
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
     return Part(path, rows, record, first if rows == first.num_rows else None)
+
+
+def part_paths(folder: Path) -> list[Path]:
+    """In order. Other programs call their files part-0.parquet or the like, with fewer digits."""
+    return sorted((folder / TRIALS_FOLDER).glob(f"part-{'[0-9]' * 12}.parquet"))
+
+
+def part_path(folder: Path, first_trial: int) -> Path:
+    return folder / TRIALS_FOLDER / f"part-{first_trial:012d}.parquet"
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
 
 
 def _among(names: Collection[str], schema: pa.Schema) -> list[str]:

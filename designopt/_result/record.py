@@ -7,10 +7,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from designopt._errors import InputError
-from designopt._names import margin_column, worst_column
+from designopt._names import RESERVED, margin_column, worst_column
 
 FORMAT_VERSION = 1
 _PREFIX = "designopt."
+
+ORIGIN = "trial_origin"
+"""A column of results that began from given designs or earlier results: where each trial came from."""
+FROM_SEARCH = "search"
+REPEATS = "trial_repeats"
+"""A column of results whose outputs are means: of how many evaluations."""
+_UNCERTAINTY = "uncertainty_"
+
+
+def is_added_column(name: str) -> bool:
+    """Whether a table's column looks like one that a result has besides inputs and outputs."""
+    return name in {*RESERVED, ORIGIN, REPEATS} or name.startswith((margin_column(""), worst_column(""), _UNCERTAINTY))
+
+
+def uncertainty_column(name: str) -> str:
+    """That of the standard error of a mean."""
+    return _UNCERTAINTY + name
 
 
 class NewerFormat(InputError):
@@ -81,6 +98,22 @@ class Record:
     trial_count: int = 0
     stop_reason: str = ""
     relaxations: list[Relaxation] | None = None
+    worst_misses: list[dict[str, float]] = field(default_factory=list)
+    """In a robust result with nothing feasible: `trial` and the margins over every corner, of the nearest misses."""
+    batch: int | None = None
+    starts: list[int] = field(default_factory=list)
+    """The trials of the designs that the user gave to start from."""
+    reused: int = 0
+    """How many trials were taken over from elsewhere."""
+    repeats: int = 1
+    noise: dict[str, float] = field(default_factory=dict)
+    """How much outputs scatter when one design is repeated: the standard deviation, as a share of the value."""
+    cautions: list[str] = field(default_factory=list)
+    """Warnings that stay with the result."""
+    retry_from: int | None = None
+    """The failures from this trial on fell into an outage, so the next run tries them again."""
+    paused: bool = False
+    """The time limit ended the run before the search was over."""
     format_version: int = FORMAT_VERSION
 
     @property
@@ -96,6 +129,11 @@ class Record:
     def varied(self) -> list[str]:
         """The inputs that differ between designs."""
         return [*self.catalog_inputs, *self.variables]
+
+    @property
+    def is_bench(self) -> bool:
+        """Whether the outputs were measured, so that there is no model."""
+        return not self.model
 
     def unit(self, column: str) -> str:
         return self.units.get(column, "")
@@ -130,3 +168,11 @@ class Record:
             return Record(**values)
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError("it does not carry designopt's metadata") from error
+
+
+def stored_study(metadata: Mapping[bytes, bytes]) -> str | None:
+    """The study's text in a file of any format; None if the file is not ours."""
+    try:
+        return str(json.loads(metadata[f"{_PREFIX}study".encode()]))
+    except (KeyError, ValueError):
+        return None

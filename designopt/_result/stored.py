@@ -10,20 +10,24 @@ import pyarrow as pa
 from designopt._errors import InputError
 from designopt._names import FEASIBLE
 from designopt._result.front import front_rows, gather
-from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, to_columns
+from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, part_paths, to_columns
 from designopt._result.record import Record
 from designopt.typing import Columns
 
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """`warnings` say what is unfinished or damaged; whoever shows the result shows them too."""
+    """`warnings` say what is unfinished or damaged; whoever shows the result shows them too.
+
+    `remarks` say what the run that returned it did.
+    """
 
     folder: Path
     record: Record
     parts: tuple[Part, ...]
     front_part: Part
     warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def front_table(self) -> pa.Table:
@@ -60,7 +64,7 @@ def count_feasible(parts: Iterable[Part]) -> int:
 def open_parts(folder: Path) -> tuple[list[Part], list[DamagedFile]]:
     """The intact parts of a folder's trials, in order, and the damaged ones. Every checksum is verified."""
     intact, damaged = [], []
-    for path in sorted((folder / TRIALS_FOLDER).glob("part-*.parquet")):
+    for path in part_paths(folder):
         try:
             intact.append(open_part(path))
         except DamagedFile as error:
@@ -83,7 +87,7 @@ def open_result(folder: Path) -> StoredResult:
                 if pareto.record.trial_count > count:
                     lost = pareto.record.trial_count - count
                     warnings.append(f"{lost:,} trials are missing from {folder / TRIALS_FOLDER}. The front is intact.")
-                return StoredResult(folder, pareto.record, tuple(parts), pareto, tuple(warnings))
+                return StoredResult(folder, pareto.record, tuple(parts), pareto, (*warnings, *pareto.record.cautions))
     except DamagedFile as error:
         warnings.append(f"{error}.")
     if not parts:
@@ -96,5 +100,6 @@ def open_result(folder: Path) -> StoredResult:
         "trials. The same `designopt run` command completes a run that has stopped."
     )
     record = parts[-1].record
+    warnings += record.cautions
     front = pa.concat_tables(gather(parts, front_rows(parts, record)))
     return StoredResult(folder, record, tuple(parts), Part(folder, front.num_rows, record, front), tuple(warnings))

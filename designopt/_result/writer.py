@@ -1,18 +1,23 @@
 """The one writer of a result folder."""
 
-import shutil
+import errno
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import numpy as np
+import pyarrow as pa
 
+from designopt._columns import take
 from designopt._errors import DesignoptError, InputError
-from designopt._files import replacing
+from designopt._files import is_same_file, replacing
 from designopt._names import FAILURE, TRIAL
+from designopt._result import ownership
 from designopt._result.export import to_arrow
 from designopt._result.front import front_rows, gather
+from designopt._result.layout import conformed, widened
+from designopt._result.lock import locked
 from designopt._result.parts import (
     PARETO_FILE,
     STUDY_FILE,
@@ -20,125 +25,188 @@ from designopt._result.parts import (
     DamagedFile,
     Part,
     open_part,
+    part_path,
+    part_paths,
     write_part,
 )
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult, open_parts
-from designopt._study.identity import with_present_keys
-from designopt.typing import Columns
-
-_LOCK_FILE = ".lock"
-_DAMAGED_FOLDER = "damaged"
-_CURE = "Choose another --out, or add --overwrite to replace it."
+from designopt.typing import Columns, Indices
 
 
 class FolderWriter:
-    """Holds the parts that a run can continue from, and adds to them."""
+    """Holds the parts that a run can continue from, and adds to them. The last part's record is the one that counts.
 
-    def __init__(self, folder: Path, parts: list[Part], warnings: list[str]) -> None:
+    Each step leaves a folder that can be read and continued, wherever a kill falls.
+    """
+
+    def __init__(self, folder: Path, parts: list[Part], *, writes_study: bool) -> None:
         self.folder = folder
         self.parts = parts
-        self.warnings = warnings
+        self.warnings: list[str] = []
+        self.only_failed_before = False
+        self._writes_study = writes_study
+        self._study_text: str | None = None
+        self._schema: pa.Schema | None = None
 
     def append(self, trials: Columns, record: Record, *, durable: bool) -> None:
-        path = self.folder / TRIALS_FOLDER / f"part-{trials[TRIAL][0]:012d}.parquet"
-        with _writing(self.folder):
-            # From here on the old front is no longer that of all trials.
-            (self.folder / PARETO_FILE).unlink(missing_ok=True)
-            part = write_part(path, [to_arrow(trials, record.units)], record, durable=durable)
+        with self._changing(record):
+            # An open file cannot be removed on Windows. Readers then see by its count of trials that it is out of date.
+            with suppress(PermissionError):
+                (self.folder / PARETO_FILE).unlink(missing_ok=True)
+            table = self._fitted(trials, record)
+            part = write_part(part_path(self.folder, trials[TRIAL][0]), [table], record, durable=durable)
         if self.parts:
             self.parts[-1] = replace(self.parts[-1], table=None)
         self.parts.append(part)
 
-    def finish(self, record: Record, diagnose: Callable[[StoredResult], Record] | None = None) -> StoredResult:
-        """Write the front. If it is empty, `diagnose` may first add to the record."""
-        parts, path = tuple(self.parts), self.folder / PARETO_FILE
+    def revise(self, trials: Columns, record: Record) -> None:
+        """Put these in the place of the stored trials that have their numbers."""
+        with self._changing(None):
+            (self.folder / PARETO_FILE).unlink(missing_ok=True)
+            for index in range(len(self.parts)):
+                numbers = self.parts[index].read([TRIAL])[TRIAL]
+                if (among := np.isin(trials[TRIAL], numbers)).any():
+                    fresh, rows = self._fitted(take(trials, among), record), np.arange(len(numbers))
+                    rows[np.searchsorted(numbers, trials[TRIAL][among])] = len(numbers) + np.arange(among.sum())
+                    stored = conformed(self.parts[index].read_arrow(), fresh.schema)
+                    self._rewrite(index, pa.concat_tables([stored, fresh]).take(rows))
+
+    def restate(self, record: Record) -> None:
+        """Store a changed record where there is no new trial to carry it."""
+        if self.parts and self.parts[-1].record != record:
+            with self._changing(record):
+                (self.folder / PARETO_FILE).unlink(missing_ok=True)
+                self._rewrite(len(self.parts) - 1, self.parts[-1].read_arrow(), record)
+
+    def discard(self) -> None:
+        """Remove the result. The parts go from the end, so that what a kill leaves is the beginning of a run."""
+        copy = [self.folder / STUDY_FILE] if self._writes_study else []
+        with self._changing(None):
+            for path in [*copy, self.folder / PARETO_FILE, *reversed(part_paths(self.folder))]:
+                path.unlink(missing_ok=True)
+        self.parts.clear()
+        self._schema = self._study_text = None
+
+    def finish(self, record: Record, rows: Indices | None = None) -> StoredResult:
+        """Write the front. `rows` are its places among the trials, if they are known."""
+        parts = tuple(self.parts)
         record = replace(record, trial_count=sum(part.rows for part in parts))
-        rows = front_rows(parts, record)
-        if diagnose and not len(rows):
-            record = diagnose(
-                StoredResult(self.folder, record, parts, Part(path, 0, record, next(gather(parts, rows))))
-            )
-        with _writing(self.folder):
-            front = write_part(path, gather(parts, rows), record)
-        return StoredResult(self.folder, record, parts, front, tuple(self.warnings))
+        rows = front_rows(parts, record) if rows is None else rows
+        with self._changing(record):
+            front = write_part(self.folder / PARETO_FILE, gather(parts, rows), record)
+        return StoredResult(self.folder, record, parts, front, (*self.warnings, *record.cautions))
 
     def finished(self) -> StoredResult | None:
         """The stored result, if its run came to an end and nothing has been lost since."""
-        try:
+        with suppress(DamagedFile):
             pareto = open_part(self.folder / PARETO_FILE, keep=True)
-            if pareto.record.trial_count == sum(part.rows for part in self.parts):
-                return StoredResult(self.folder, pareto.record, tuple(self.parts), pareto, tuple(self.warnings))
-        except DamagedFile:
-            pass
+            record = pareto.record
+            if record.trial_count == sum(part.rows for part in self.parts) and not record.paused:
+                return StoredResult(self.folder, record, tuple(self.parts), pareto, (*self.warnings, *record.cautions))
         return None
 
+    def mend(self) -> None:
+        """Give all parts the same columns, and put back a lost copy of the study."""
+        record, schemas = self.parts[-1].record, [part.schema() for part in self.parts]
+        for schema in schemas:
+            self._schema = widened(self._schema, schema, record)
+        with self._changing(None if (self.folder / STUDY_FILE).exists() else record):
+            for index, schema in enumerate(schemas):
+                if not schema.equals(self._schema):
+                    self._rewrite(index, conformed(self.parts[index].read_arrow(), self._schema))
+
+    def _fitted(self, trials: Columns, record: Record) -> pa.Table:
+        """With the columns of the stored parts, which first get any that is new."""
+        table = to_arrow(trials, record.units)
+        before, self._schema = self._schema, widened(self._schema, table.schema, record)
+        if before is not None and not before.equals(self._schema):
+            for index, part in enumerate(self.parts):
+                self._rewrite(index, conformed(part.read_arrow(), self._schema))
+        return conformed(table, self._schema)
+
+    def _rewrite(self, index: int, table: pa.Table, record: Record | None = None) -> None:
+        old = self.parts[index]
+        self.parts[index] = replace(write_part(old.path, [table], record or old.record, durable=True), table=None)
+
+    @contextmanager
+    def _changing(self, record: Record | None) -> Iterator[None]:
+        """The study is copied only after a file holds its text, since that shows later that the copy is ours."""
+        path = self.folder / STUDY_FILE
+        with explaining_write_errors(self.folder):
+            is_due = record is not None and self._writes_study and record.study != self._study_text
+            if is_due:
+                path.unlink(missing_ok=True)
+            yield
+            if record and is_due:
+                with replacing(path) as draft:
+                    draft.write_text(record.study, encoding="utf-8")
+                self._study_text = record.study
+
 
 @contextmanager
-def claim(folder: Path, record: Record, *, overwrite: bool) -> Iterator[FolderWriter]:
-    """Lock a folder for the run that `record` describes. Refuses one that is in use or holds anything else."""
-    lock = FileLock(folder / _LOCK_FILE)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another run is writing to {folder}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}. Choose another --out.") from None
-    try:
-        with _writing(folder):
-            writer = _prepare(folder, record, overwrite)
+def claim(
+    folder: Path,
+    record: Record,
+    *,
+    overwrite: bool,
+    admit: Callable[[Record], None] | None = None,
+    study_file: Path | None = None,
+) -> Iterator[FolderWriter]:
+    """Lock a folder for the run that `record` describes. `admit` raises if the run cannot continue a stored one."""
+    with locked(folder):
+        with explaining_write_errors(folder):
+            writer = _prepare(folder, record, overwrite, admit, study_file)
         yield writer
-    finally:
-        lock.release()
 
 
-def _prepare(folder: Path, record: Record, overwrite: bool) -> FolderWriter:
-    trials = folder / TRIALS_FOLDER
-    if (folder / STUDY_FILE).exists() and not trials.is_dir() and not (folder / PARETO_FILE).exists():
-        raise InputError(f"{folder} has a {STUDY_FILE} of its own, which the run would replace. Choose another --out.")
+def _prepare(
+    folder: Path, record: Record, overwrite: bool, admit: Callable[[Record], None] | None, study_file: Path | None
+) -> FolderWriter:
+    ownership.refuse_foreign_files(folder)
+    owns_study = ownership.owns_study_file(folder, record.study)
+    is_being_run = study_file is not None and is_same_file(study_file, folder / STUDY_FILE)
     parts, damaged = ([], []) if overwrite else open_parts(folder)
-    if not overwrite and not parts:
-        _refuse_leftovers(folder, damaged)
+    if not overwrite and not parts and (damaged or (folder / PARETO_FILE).exists()):
+        raise InputError(
+            f"{folder} holds a result whose trials cannot be read, so it cannot be continued. {ownership.OTHER_FOLDER}"
+        )
+    ownership.refuse_measurements(folder)
+    writer = FolderWriter(folder, parts, writes_study=owns_study and not is_being_run)
     # Trials that all failed are no result, and the user has likely just mended the cause.
-    if overwrite or (not damaged and all(part.read_arrow([FAILURE]).column(0).null_count == 0 for part in parts)):
-        parts = []
-        for path in [folder / PARETO_FILE, *trials.glob("part-*.parquet")]:
-            path.unlink(missing_ok=True)
-    if parts:
-        _refuse_changes(folder, parts[-1].record, record)
+    writer.only_failed_before = bool(parts) and not damaged and all(map(_only_failed, parts))
+    if overwrite or writer.only_failed_before:
+        writer.discard()
+    if parts and admit:
+        admit(parts[-1].record)
     for error in damaged:
-        (folder / _DAMAGED_FOLDER).mkdir(exist_ok=True)
-        shutil.move(error.path, folder / _DAMAGED_FOLDER / error.path.name)
-    trials.mkdir(exist_ok=True)
-    for draft in trials.glob(".*.draft"):
-        draft.unlink()
-    with replacing(folder / STUDY_FILE) as draft:
-        draft.write_text(record.study, encoding="utf-8")
-    return FolderWriter(folder, parts, [f"{error}. It was moved to {_DAMAGED_FOLDER}/." for error in damaged])
+        ownership.set_aside(folder, error.path)
+        writer.warnings.append(f"{error}. It was moved to {ownership.DAMAGED_FOLDER}/.")
+    if not owns_study and not is_being_run:
+        writer.warnings.append(f"{folder / STUDY_FILE} is not as designopt wrote it, so it is left alone.")
+    (folder / TRIALS_FOLDER).mkdir(exist_ok=True)
+    ownership.remove_drafts(folder)
+    if parts:
+        writer.mend()
+    return writer
 
 
-def _refuse_leftovers(folder: Path, damaged: list[DamagedFile]) -> None:
-    trials = folder / TRIALS_FOLDER
-    if damaged or (folder / PARETO_FILE).exists() or any(trials.glob("[!._]*")):
-        raise InputError(f"{folder} holds a result whose trials cannot be read, so it cannot be continued. {_CURE}")
-
-
-def _refuse_changes(folder: Path, stored: Record, wanted: Record) -> None:
-    identity = with_present_keys(stored.identity)
-    changed = [key for key in wanted.identity | identity if identity.get(key) != wanted.identity.get(key)]
-    changed += [key for key, digest in stored.captured.items() if wanted.captured.get(key) != digest]
-    if changed:
-        listed = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if len(changed) > 5 else "")
-        raise InputError(f"{folder} holds the result of another study ('{stored.name}'). Changed: {listed}. {_CURE}")
+def _only_failed(part: Part) -> bool:
+    return bool(part.read_arrow([FAILURE]).column(0).null_count == 0)
 
 
 @contextmanager
-def _writing(folder: Path) -> Iterator[None]:
+def explaining_write_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if isinstance(error, PermissionError):
+            place = error.filename2 or error.filename or folder
+            cure = "Close it if it is open in another program, or check who may write there"
+        else:
+            place = folder
+            cure = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend the cause"
         raise DesignoptError(
-            f"cannot write to {folder}: {error.strerror or error}. The stored trials are intact: "
-            "make room or mend the cause, and the same command continues."
+            f"cannot write to {place}: {error.strerror or error}. The stored trials are intact. "
+            f"{cure}, and the same command continues."
         ) from error

@@ -43,6 +43,8 @@ def describe_run(study: Study) -> Record:
         identity=identity(study),
         captured=captured(study),
         budget=study.settings.evaluations,
+        batch=study.settings.batch,
+        repeats=study.settings.repeats,
     )
 
 

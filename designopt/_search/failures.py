@@ -1,64 +1,174 @@
-"""What failing user code means for a run as a whole."""
+"""What failing code means for a run as a whole: bad designs, a broken model, or an outage."""
 
 import math
 import re
 import time
 from collections import Counter
 
-from designopt._columns import join, length, row
+import numpy as np
+
+from designopt._columns import join, length, row, take
 from designopt._errors import ModelError
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.runner import Runner
 from designopt._evaluation.sandbox import TIMED_OUT
-from designopt._names import FAILURE
+from designopt._names import FAILURE, FEASIBLE, TRIAL
 from designopt._result.margins import failure_counts
 from designopt._result.parts import Part
+from designopt._result.writer import FolderWriter
+from designopt._search.encoding import Encoding
+from designopt._search.journal import Journal
+from designopt._search.placing import inputs_of
 from designopt._study.study import Study
 from designopt._text import counted, format_value
 from designopt.typing import Columns
 
-HOPELESS_COUNT = 100
-_HOPELESS_COUNT_IF_SLOW, _HOPELESS_SECONDS = 10, 5.0
+HOPELESS_COUNT = 100  # So many failures miss a region of 3 % of the space once in twenty times.
+# Nobody wants to wait for a hundred slow failures. This only pauses the run: the same command tries the full count.
+_PAUSE_COUNT, _PAUSE_SECONDS = 10, 5.0
+# After so many failures in a row, a design that worked is tried again. Each false alarm doubles the number.
+_FIRST_STREAK, _LONGEST_STREAK = 5, 80
+_FALSE_OUTAGE = 1e-3  # The chance that is left for a model that fails at random to pass for one that is down.
+_LEAST_ATTEMPTS, _MOST_ATTEMPTS = 2, 10
 _MOST_INPUTS_SHOWN = 12
+_EXCEPTION = re.compile(r"(?:^|: )\w*(?:Error|Exception)\b")
 
 
-class OpeningFailures:
-    """The trials of a run before its model has answered once."""
+class FailureWatch:
+    """Holds failures back from the folder until it is known that the model works, and stops the run if it does not."""
 
-    def __init__(self, study: Study, varied: list[str]) -> None:
-        self._study = study
-        self._varied = varied
-        self._trials: list[Columns] = []
+    def __init__(self, encoding: Encoding, runner: Runner, journal: Journal) -> None:
+        self._encoding, self._study, self._runner, self._journal = encoding, encoding.study, runner, journal
+        self._has_costly = any(limit.constraint.costly for limit in self._study.limits)
+        self._control: Columns = {}
+        """A design that worked; if possible a feasible one, which has been through all the code."""
+        self._suspects: list[Columns] = []
+        self._streak, self._patience = 0, _FIRST_STREAK
+        self._seen = self._failed = 0
         self._started_at = time.monotonic()
+        self.has_worked = False
+        for part in journal.writer.parts:
+            if not (self._control and self._control[FEASIBLE][0]):
+                self.vouch(part.read())
 
-    def __len__(self) -> int:
-        return sum(map(length, self._trials))
+    def vouch(self, trials: Columns) -> None:
+        """Take note of designs that have worked."""
+        for good in (trials[FEASIBLE], ~trials[FAILURE].astype(bool)):
+            if good.any() and (good is trials[FEASIBLE] or not self._control):
+                self._control, self.has_worked = take(trials, np.flatnonzero(good)[:1]), True
+                return
 
-    def add(self, trials: Columns) -> None:
-        self._trials.append(trials)
+    def see(self, trials: Columns, answered: int) -> None:
+        """Raises `ModelError` if the run should stop."""
+        count, journal = length(trials), self._journal
+        self.has_worked |= answered > 0
+        if not self._control or (self._has_costly and not self._control[FEASIBLE][0]):
+            self.vouch(trials)
+        self._seen, self._failed = self._seen + count, self._failed + count - answered
+        if answered == count and (not self._has_costly or trials[FEASIBLE].any()):
+            self._clear()
+            return
+        failed = trials[FAILURE].astype(bool)
+        # A design that breaks a cheap limit never reaches a costly one, which may be what is down.
+        proofs = np.flatnonzero(trials[FEASIBLE] if self._has_costly else ~failed)
+        if len(proofs):
+            self._clear()
+        suspects = np.flatnonzero(failed & (np.arange(count) > proofs.max(initial=-1)))
+        if broken := min(len(suspects), count - answered):
+            self._suspects.append(take(trials, suspects))
+            self._streak += broken
+        trailing = count - 1 - int(np.flatnonzero(~failed).max(initial=-1))
+        journal.held = min(trailing, count - answered) + (journal.held if not answered else 0)
+        if not self.has_worked:
+            self._judge_opening()
+        elif self._streak >= self._patience:
+            self.settle()
+            self._patience = min(2 * self._patience, _LONGEST_STREAK)
 
-    @property
-    def are_hopeless(self) -> bool:
-        is_late = time.monotonic() - self._started_at > _HOPELESS_SECONDS
-        return len(self) >= (_HOPELESS_COUNT_IF_SLOW if is_late else HOPELESS_COUNT)
+    def settle(self) -> None:
+        """Decide on the failures that are still in doubt."""
+        if not self.has_worked and self._suspects:
+            raise self._opening_error()
+        if self._streak and (reason := self._control_failure()):
+            journal, first = self._journal, int(self._suspects[0][TRIAL][0])
+            if first < journal.next_trial - journal.held:
+                earlier = journal.record.retry_from
+                journal.amend(retry_from=first if earlier is None else min(first, earlier))
+            raise self._outage(f"the last {counted(self._streak, 'design')} failed", reason)
+        self._clear()
 
-    def error(self) -> ModelError:
+    def refuse_outage(self) -> None:
+        """After a stored design was evaluated again, and failed."""
+        if reason := self._control_failure():
+            raise self._outage("a design failed", reason)
+
+    def _control_failure(self) -> str | None:
+        """Why a design that worked before does not now. A model that often fails gets more attempts."""
+        share = (self._failed - self._streak + 1) / (self._seen - self._streak + 2)
+        attempts = min(max(math.ceil(math.log(_FALSE_OUTAGE, share)), _LEAST_ATTEMPTS), _MOST_ATTEMPTS)
+        reason = None
+        for _ in range(attempts if self._control else 0):
+            reason = self._runner.evaluate(inputs_of(self._study, self._control), Request()).columns[FAILURE][0]
+            if not reason:
+                break
+        return reason
+
+    def _clear(self) -> None:
+        self._suspects, self._streak, self._journal.held = [], 0, 0
+
+    def _judge_opening(self) -> None:
+        is_late = time.monotonic() - self._started_at > _PAUSE_SECONDS and not self._journal.writer.only_failed_before
+        if self._streak < (_PAUSE_COUNT if is_late else HOPELESS_COUNT):
+            return
+        if self._study.quick:
+            # A grid begins in a corner, which says little about the rest.
+            points = np.random.default_rng(0).random((HOPELESS_COUNT, len(self._study.axes)))
+            self.has_worked = bool(self._runner.evaluate(self._encoding.designs(points), Request()).answered)
+        if not self.has_worked:
+            raise self._opening_error()
+
+    def _opening_error(self) -> ModelError:
         """The commonest reason, with a design that shows it."""
-        failed, units = join(self._trials), self._study.units
+        failed, units, record = join(self._suspects), self._study.units, self._journal.record
         reasons = failed[FAILURE].tolist()
         reason = Counter(reasons).most_common(1)[0][0]
         example = row(failed, reasons.index(reason))
-        inputs = [f"{name} = {format_value(example[name], units[name])}" for name in self._varied[:_MOST_INPUTS_SHOWN]]
+        shown = record.varied[:_MOST_INPUTS_SHOWN]
+        inputs = [f"{name} = {format_value(example[name], units[name])}" for name in shown]
         message = (
-            f"{self._study.label}: the model failed on all {len(self)} designs tried, so the run was stopped.\n"
+            f"{self._study.label}: the model failed on all {len(reasons)} designs tried, so the run was stopped.\n"
             f"{reason}\nfor example at {', '.join(inputs)}."
         )
         if self._study.model.vectorized and re.search("array|scalar", reason or ""):
             message += "\nIf the function takes one design at a time, say so: @designopt.model(vectorized=False)."
+        if len(reasons) < HOPELESS_COUNT and time.monotonic() - self._started_at > _PAUSE_SECONDS:
+            message += f"\nIf only a few designs can work, give the same command again: it tries {HOPELESS_COUNT}."
+        self._journal.held = 0
         return ModelError(message)
+
+    def _outage(self, event: str, reason: str) -> ModelError:
+        return ModelError(
+            f"{self._study.label}: {event}, and so does trial {self._control[TRIAL][0]}, which worked before. "
+            f"So the run was stopped.\n{reason}\n"
+            "Mend the cause. The same command then goes on, and tries those designs again."
+        )
+
+
+def refuse_own_fault(study: Study, writer: FolderWriter) -> None:
+    """For an empty front. Quick code only computes, so an exception in it is a fault, and its trials prove nothing."""
+    failures = failure_counts(writer.parts) if study.quick else {}
+    if raised := {reason: count for reason, count in failures.items() if _EXCEPTION.search(reason)}:
+        writer.discard()
+        raise ModelError(
+            f"{study.label}: the code failed on {counted(sum(raised.values()), 'design')}, so it is not known whether "
+            f"any design is feasible.\n{next(iter(raised))}\nMend the cause, and give the same command again."
+        )
 
 
 def earlier_timeouts(parts: list[Part], timeout: float | None) -> list[str]:
     """A warning if stored trials ran out of a shorter time than this run allows."""
     reasons = {reason: count for reason, count in failure_counts(parts).items() if reason.startswith(TIMED_OUT)}
-    count = sum(count for reason, count in reasons.items() if float(reason.split()[-2]) < (timeout or math.inf))
-    warning = f"{counted(count, 'stored design')} ran out of a shorter timeout, and will not be tried again."
-    return [f"{warning} Add --overwrite to start afresh."] * bool(count)
+    seconds = {reason: float(reason.removeprefix(TIMED_OUT).split()[0]) for reason in reasons}
+    count = sum(count for reason, count in reasons.items() if seconds[reason] < (timeout or math.inf))
+    warning = f"{counted(count, 'stored design')} ran out of a shorter timeout."
+    return [f"{warning} Add --retry-failed to try again."] * bool(count)

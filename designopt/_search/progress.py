@@ -9,22 +9,24 @@ from typing import TypeAlias
 
 from designopt._text import counted, printable
 
-_LOG_SECONDS = 10.0
+_LOG_SECONDS = 10.0  # Often enough to show life, and a night's log stays short.
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`stored` counts the trials that the folder held at the start."""
+    """`stored` counts the trials that the folder held at the start. Neither it nor `trials` counts the `reused`."""
 
     trials: int
     feasible: int
     budget: int | None
     stored: int
+    reused: int = 0
 
     def __str__(self) -> str:
         done = f"{self.trials:,} of {self.budget:,} designs" if self.budget else counted(self.trials, "design")
         earlier = f", {self.stored:,} from earlier" if self.stored else ""
-        return f"{done}, {self.feasible:,} feasible{earlier}"
+        reused = f" and {self.reused:,} reused" if self.reused else ""
+        return f"{done}{reused}, {self.feasible:,} feasible{earlier}"
 
 
 Watch: TypeAlias = Callable[[Progress], None]
@@ -43,9 +45,18 @@ def progress_bar(name: str, *, shown: bool) -> Iterator[Watch | None]:
             progress.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[status]}")
         )
         columns = title, progress.BarColumn(20), status, progress.TimeElapsedColumn()
-        with progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
-            task = bar.add_task(printable(name), total=None, status="starting")
-            yield lambda now: bar.update(task, completed=now.trials, total=now.budget, status=str(now))
+        bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
+        task = bar.add_task(printable(name), total=None, status="starting")
+
+        def draw(now: Progress) -> None:
+            # Not sooner, since the run may first have a question for the user.
+            bar.start()
+            bar.update(task, completed=now.trials, total=now.budget, status=str(now))
+
+        try:
+            yield draw
+        finally:
+            bar.stop()
     else:
         logged_at = -_LOG_SECONDS
 

@@ -45,10 +45,6 @@ def diagnose(encoding: Encoding, runner: Runner, result: StoredResult) -> Diagno
     return Diagnosis(relaxations, feasible)
 
 
-def find_relaxations(encoding: Encoding, runner: Runner, result: StoredResult) -> list[Relaxation]:
-    return diagnose(encoding, runner, result).relaxations
-
-
 def _starts(result: StoredResult, waived: str) -> Columns:
     """The trials that come nearest to holding the other limits, and among those that do, to holding this one."""
     best: Columns = {}

@@ -1,6 +1,7 @@
 """What makes two runs the same study, so that one may continue the other."""
 
 import functools
+import hashlib
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -14,12 +15,41 @@ from designopt._study.study import Study
 from designopt._study.variables import Listed
 
 _VERSION = "the model's version"
+INSIDE = "inside"
 _FORMER_KEYS = {"designopt's version": _VERSION}
 
 
-def with_present_keys(stored: Mapping[str, str]) -> dict[str, str]:
-    """An identity that an earlier release stored."""
-    return {_FORMER_KEYS.get(key, key): value for key, value in stored.items()}
+def in_present_terms(stored: Mapping[str, str], study: Study) -> dict[str, str]:
+    """An identity that an earlier release stored: it had other keys, and took a file's digest from all its bytes."""
+    if stored.get("robust") == "True":
+        stored = {INSIDE: "0", **stored}
+    scripts = [entry.script for entry in study.references]
+    present = {
+        hashlib.sha256(script.files[name]).hexdigest(): sha
+        for script in scripts
+        for name, sha in script.digests.items()
+    }
+    return {_FORMER_KEYS.get(key, key): present.get(value, value) for key, value in stored.items()}
+
+
+def changes(study: Study, stored_identity: Mapping[str, str], stored_captured: Mapping[str, str]) -> list[str]:
+    """The entries in which a study differs from a stored one."""
+    stored, wanted, values = in_present_terms(stored_identity, study), identity(study), captured(study)
+    changed = [key for key in wanted | stored if stored.get(key) != wanted.get(key)]
+    return changed + [key for key, was in stored_captured.items() if values.get(key) != was]
+
+
+def model_changes(study: Study, stored_identity: Mapping[str, str], stored_captured: Mapping[str, str]) -> list[str]:
+    """Those of the `changes` that can change the model's outputs, its inputs apart."""
+    model, values = study.model, dict[str, str]()
+    keys = {"model", _VERSION}
+    for entry in study.references:
+        if entry.target is model or entry.target is model.function:
+            keys |= {f"file {name}" for name in entry.script.digests}
+    if any(entry is model or entry is model.function for entry in study.callables):
+        capture(model.function, values, set())
+        keys |= {f"function {entry_name(model.function)}", *values}
+    return [key for key in changes(study, stored_identity, stored_captured) if key in keys]
 
 
 def identity(study: Study) -> dict[str, str]:
@@ -42,6 +72,12 @@ def identity(study: Study) -> dict[str, str]:
         )
     if study.catalog:
         entries["[catalog]"] = digest(vars(study.catalog))
+    if study.settings.robust:
+        entries[INSIDE] = study.settings.inside
+    if study.settings.weak_points:
+        entries["weak_points"] = digest([dict(point) for point in study.settings.weak_points])
+    if study.settings.repeats > 1:
+        entries["repeats"] = study.settings.repeats
     if study.model.version:
         entries[_VERSION] = study.model.version
     return {key: str(value) for key, value in entries.items()} | code_identity(study)

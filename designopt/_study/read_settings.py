@@ -41,11 +41,10 @@ def read_settings(
     if table.jobs == 0:
         raise InputError("jobs must be at least 1, or -1 for all cores, not 0.")
     document |= {"driver": table.driver, "seed": table.seed}
-    for key in document.keys() & {"start", "reuse"}:
-        entries = [document[key]] if isinstance(document[key], str) else document[key]
+    for key in sorted(document.keys() & {"start", "reuse"}):
+        entries = document[key] if isinstance(document[key], list) else [document[key]]
         # A path on the command line starts at the working folder.
-        paths = [Path(entry).expanduser().resolve() if key in overrides else locate(source, entry) for entry in entries]
-        document[key] = [path.as_posix() for path in paths]
+        document[key] = [_entry(key, entry, None if key in overrides else source) for entry in entries]
     settings = Settings(
         driver=table.driver,
         evaluations=table.evaluations,
@@ -63,6 +62,17 @@ def read_settings(
         weak_points=tuple({name: (pair[0], pair[1]) for name, pair in point.items()} for point in table.weak_points),
     )
     return settings, document
+
+
+def _entry(key: str, entry: object, source: Source | None) -> str | dict[str, object]:
+    """An absolute path; or, to start from, a design's values."""
+    if isinstance(entry, str) and entry.strip():
+        return (locate(source, entry) if source else Path(entry).expanduser().resolve()).as_posix()
+    pairs = entry.items() if key == "start" and isinstance(entry, dict) else ()
+    if pairs and all(isinstance(name, str) and isinstance(value, str | int | float | list) for name, value in pairs):
+        return dict(pairs)
+    example = '"designs.csv", or a design such as { width = 20, height = 5 }' if key == "start" else '"results/old"'
+    raise InputError(f"{key} takes a path such as {example}, or a list of these; not {entry!r:.80}.")
 
 
 def _points_inside(table: SearchTable, model: Model, tolerances: int) -> int:

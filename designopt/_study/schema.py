@@ -49,8 +49,8 @@ class SearchTable(_Table):
     robust: bool = False
     timeout: Any = None
     batch: int | None = Field(None, ge=1, le=100_000)
-    start: str | list[str] = []
-    reuse: str | list[str] = []
+    start: Any = []
+    reuse: Any = []
     time_limit: Any = None
     retry_failed: bool = False
     repeats: int = Field(1, ge=1, le=1_000)

@@ -15,7 +15,8 @@ class Settings:
     robust: bool
     timeout: float | None
     batch: int | None = None
-    start: tuple[str, ...] = ()
+    start: tuple[str | Mapping[str, object], ...] = ()
+    """Tables of designs, or single designs as the user wrote them."""
     reuse: tuple[str, ...] = ()
     time_limit: float | None = None
     retry_failed: bool = False

@@ -53,7 +53,10 @@ def test_an_interrupted_run_ends_like_an_unbroken_one(tmp_path, driver, budget, 
     resumed = designopt.run(toy_study(rest, **tables), tmp_path, **options)
     assert 0 < len(stored) < budget
     assert len(set(designs(resumed.trials))) == budget
-    assert tables or sorted(stored + rest.asked) == sorted(whole.asked)
+    if not tables:
+        # Each run repeats one design, to check the model.
+        assert rest.asked[0] in stored
+        assert sorted(stored + rest.asked[1:]) == sorted(whole.asked[:-1])
     pd.testing.assert_frame_equal(resumed.trials, unbroken.trials)
     pd.testing.assert_frame_equal(resumed.front, unbroken.front)
 
@@ -63,15 +66,16 @@ def test_a_larger_budget_extends_a_run_and_the_same_one_does_nothing(tmp_path, f
     before = designs(designopt.run(toy_study(Counting()), tmp_path, evaluations=first).trials)
     model = Counting()
     after = designs(designopt.run(toy_study(model), tmp_path, evaluations=2500).trials)
-    assert after == before + model.asked
+    assert model.asked[0] in before
+    assert after == before + model.asked[1:]
     assert len(set(after)) == 2500
     for budget in (2500, 100):
         idle = Counting()
         assert len(designopt.run(toy_study(idle), tmp_path, evaluations=budget).trials) == 2500
-        assert idle.asked == []
+        assert len(idle.asked) == 1
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_run_that_is_killed_can_be_shown_and_continued(cli, write, tmp_path, how):
     log, brake = tmp_path / "log", write("brake", "")
     body = [
@@ -96,7 +100,7 @@ def test_a_run_that_is_killed_can_be_shown_and_continued(cli, write, tmp_path, h
     brake.unlink()
     assert cli(*command).status == 0
     asked = [float(line) for line in log.read_text().split()]
-    assert all(asked.count(x) == 1 for x in stored)
+    assert sum(asked.count(x) for x in stored) == len(stored) + 1
     unbroken = designopt.run(toy_study(), driver="sobol", evaluations=1000)
     pd.testing.assert_frame_equal(designopt.load("out").front, unbroken.front)
 

@@ -1,0 +1,147 @@
+"""Outputs that were computed before this run, in a result folder or a table, and whether they are this model's."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from designopt._columns import is_numeric, join, length, repeated, take
+from designopt._contract.quantity import Quantity
+from designopt._errors import InputError
+from designopt._files import is_same_file
+from designopt._names import FAILURE, RESERVED, TRIAL
+from designopt._reading.tables import Table, find_columns, read_columns
+from designopt._result.parts import TRIALS_FOLDER
+from designopt._result.record import ORIGIN, REPEATS, Record, is_added_column, uncertainty_column
+from designopt._result.stored import open_result
+from designopt._search.placing import are_equal
+from designopt._search.start import open_designs, read_inputs
+from designopt._study.identity import model_changes
+from designopt._study.source import at
+from designopt._study.study import Study
+from designopt._text import counted, format_value, quoted
+from designopt._vectors import entries, vector_of
+from designopt.typing import Columns
+
+_AFRESH = "Use --start to evaluate its designs afresh."
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """`trial` holds the trials' numbers, or a table's lines. A table has no `record`, and is never `vouched` for."""
+
+    label: str
+    trials: Columns
+    outputs: list[str]
+    record: Record | None = None
+    vouched: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def open_earlier(study: Study, path: Path, folder: Path) -> Earlier:
+    """Only those with the study's fixed inputs. `folder` is the one that this run writes."""
+    with at(f"--reuse {path}"):
+        if any(is_same_file(place, folder) for place in (path, *([path.parent] if path.name == TRIALS_FOLDER else []))):
+            raise InputError("this is the folder that the run writes. Name another with --out.")
+        if not path.exists():
+            raise InputError("there is no such folder or file. Name a result folder, or a table with outputs.")
+        return _with_fixed_inputs(study, _from_folder(study, path) if path.is_dir() else _from_table(study, path))
+
+
+def _from_folder(study: Study, path: Path) -> Earlier:
+    """By naming the folder's trials/, the user takes on the question of whether the model is the same."""
+    as_table = path.name == TRIALS_FOLDER and not (path / TRIALS_FOLDER).is_dir()
+    result = open_result(path.parent if as_table else path)
+    record = result.record
+    if not result.parts:
+        raise InputError("its trials are lost. Name its pareto.parquet to reuse the front alone.")
+    if not as_table and (changed := model_changes(study, record.identity, record.captured)):
+        raise InputError(
+            f"it was made with another model. Changed: {', '.join(changed[:5])}. If you know that the outputs are "
+            f"the same, say --reuse {quoted(path / TRIALS_FOLDER)}."
+        )
+    given = {*record.varied, *record.fixed}
+    if odd := sorted(given ^ study.inputs.keys()):
+        raise InputError(f"only one of the two studies gives the model {', '.join(odd)}. {_AFRESH}")
+    trials = join(list(result.trial_batches()))
+    for name, unit in study.units.items():
+        if name in trials and name in record.units and record.units[name] != unit:
+            raise InputError(f"its {name} is in '{record.units[name]}', and this model's in '{unit}'. {_AFRESH}")
+    added = {*RESERVED, *record.margins, *(record.deciding if record.robust else ()), ORIGIN, REPEATS}
+    added |= set(map(uncertainty_column, trials)) if REPEATS in trials else set()
+    outputs = [name for name in trials if name not in {*given, *record.catalog_extras, *added}]
+    damage = [f"{path}: {warning}" for warning in result.warnings if "damaged" in warning or "missing" in warning]
+    return Earlier(str(result.folder), trials, outputs, record, not as_table, damage)
+
+
+def _from_table(study: Study, path: Path) -> Earlier:
+    extras = study.catalog.extras if study.catalog else {}
+    derived = {entry.name for entry in study.derived}
+    declared = [name for name, entry in study.model.outputs.items() if not entry.optional and not entry.computed]
+    wanted = declared if study.model.declares_outputs else study.used_columns
+    needed = [name for name in dict.fromkeys(wanted) if name not in {*study.inputs, *extras, *derived}]
+    needed = [name for name in needed if not entries(study.inputs, name)]
+    table = open_designs(study, path, [*needed, *study.model.outputs])
+    designs, notes = read_inputs(study, table)
+    places = _output_places(study, table, needed)
+    if missing := [name for name in needed if name not in places and not entries(places, name)]:
+        raise InputError(f"the table has no column for {', '.join(missing)}. {_AFRESH}")
+    quantities = {name: _quantity(study, name) for name in places}
+    outputs, more = read_columns(table, places, quantities, may_be_blank=places)
+    is_needed = {name: name in needed or vector_of(name) in needed for name in outputs}
+    failures = repeated(None, len(table))
+    if (index := table.find(FAILURE)) is not None:
+        failures = np.array([text or None for text in table.texts(index)], object)
+    # A declared output may not exist; any other blank is a design that was not evaluated in full.
+    gaps = [np.isnan(column) for name, column in outputs.items() if is_needed[name] and column.dtype.kind == "f"]
+    is_blank = (np.all if study.model.declares_outputs else np.any)(gaps or [np.zeros(len(table), bool)], axis=0)
+    is_whole = ~is_blank & ~failures.astype(bool)
+    outputs = {
+        name: column
+        for name, column in outputs.items()
+        if name in study.quantities or is_needed[name] or not (is_numeric(column) and np.isnan(column[is_whole]).any())
+    }
+    if blank := int((is_blank & ~failures.astype(bool)).sum()):
+        more.append(f"{table.source}: {counted(blank, 'row')} with blank outputs cannot be reused.")
+    trials = {TRIAL: np.asarray(table.lines), **designs, **outputs, FAILURE: failures}
+    trials = take(trials, ~is_blank | failures.astype(bool))
+    return Earlier(table.source, trials, list(outputs), warnings=list(dict.fromkeys([*notes, *more])))
+
+
+def _output_places(study: Study, table: Table, needed: list[str]) -> dict[str, int]:
+    """Those that the study knows, and any other column of numbers, which a constraint may read."""
+    others = {*study.inputs, *(study.catalog.extras if study.catalog else ())}
+    places = find_columns(table, [name for name in {*needed, *study.model.outputs} if name not in others])
+    taken = {*places.values(), *find_columns(table, [*others, FAILURE]).values()}
+    for index in range(len(table.headers)):
+        name = table.name(index)
+        is_output = vector_of(name) in study.model.outputs or not study.model.declares_outputs
+        if (
+            index not in taken
+            and name
+            and is_output
+            and not is_added_column(name)
+            and is_numeric(table.passthrough(index))
+        ):
+            places[name] = index
+    return dict(sorted(places.items(), key=lambda item: item[1]))
+
+
+def _quantity(study: Study, name: str) -> Quantity:
+    known = study.model.outputs.get(name) or study.model.outputs.get(vector_of(name) or "")
+    if known is None:
+        return Quantity(kind="any")
+    return Quantity(known.unit, kind="real" if known.kind == "integer" else known.kind)
+
+
+def _with_fixed_inputs(study: Study, earlier: Earlier) -> Earlier:
+    trials = earlier.trials
+    agrees = np.ones(length(trials), bool)
+    for name, value in study.fixed.items():
+        if name in trials and length(trials) and not (agrees := agrees & are_equal(trials[name], value)).any():
+            then, now = (format_value(each, study.units[name], 8) for each in (trials[name].item(0), value))
+            raise InputError(f"its designs have other fixed inputs: {name} is {then} there, and {now} here. {_AFRESH}")
+    if agrees.all():
+        return earlier
+    note = f"{earlier.label}: {counted(int((~agrees).sum()), 'design')} with other fixed inputs cannot be reused."
+    return replace(earlier, trials=take(trials, agrees), warnings=[*earlier.warnings, note])

@@ -1,0 +1,77 @@
+"""The end of a run: the front is written, with what there is to say about it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from designopt._evaluation.corners import all_corners
+from designopt._evaluation.evaluation import Request
+from designopt._result.front import front_rows, gather
+from designopt._result.parts import Part, to_columns
+from designopt._result.stored import StoredResult
+from designopt._search.checks import Checks
+from designopt._search.failures import refuse_own_fault
+from designopt._search.relaxation import diagnose
+from designopt._search.trials import Trials
+from designopt.typing import Array
+
+_FRONT_SAMPLE = 1_000  # Of a front that may have millions of rows, to say something about it.
+
+
+class Ending:
+    def __init__(self, trials: Trials, checks: Checks) -> None:
+        self._trials, self._journal, self._study, self._checks = trials, trials.journal, trials.study, checks
+
+    def pause(self, reason: str) -> StoredResult:
+        record = self._journal.record
+        cautions = [*record.cautions, *self._checks.noise_cautions()]
+        return self._journal.writer.finish(replace(record, stop_reason=reason, paused=True, cautions=cautions))
+
+    def finish(self, reason: str, facts: dict[str, Any]) -> StoredResult:
+        """`facts` go into the record."""
+        journal, writer = self._journal, self._journal.writer
+        journal.write()
+        if writer.parts[-1].record.starts != journal.record.starts or writer.parts[-1].record.retry_from is not None:
+            journal.restate()
+        record = replace(journal.record, stop_reason=reason, **facts)
+        rows = front_rows(writer.parts, record)
+        cautions = list(record.cautions)
+        if len(rows):
+            front = to_columns(next(gather(writer.parts, rows[:: len(rows) // _FRONT_SAMPLE + 1])))
+            cautions += self._checks.of_front(front) + self._trials.encoding.coarse_variables(front)
+        return writer.finish(replace(record, cautions=cautions, noise=self._checks.noise), rows)
+
+    def diagnosis(self, slow_seconds: float) -> dict[str, Any] | None:
+        """Facts for the record on why nothing is feasible. None if feasible designs turn up; they become trials."""
+        journal, trials = self._journal, self._trials
+        journal.write()
+        refuse_own_fault(self._study, journal.writer)
+        # Slow code is not called again for a diagnosis; the stored trials then have to do.
+        seconds = min(trials.runner.seconds_per_design or math.inf, journal.record.seconds_per_design)
+        if not self._study.quick and (seconds > slow_seconds or journal.record.repeats > 1):
+            return {}
+        result = self._without_front()
+        found = diagnose(trials.encoding, trials.runner, result)
+        if not len(found.feasible):
+            return {"relaxations": found.relaxations}
+        if journal.record.slow:
+            # Whether a diagnosis is made follows the clock, so the trials of a model that may be slow must not.
+            caution = "A longer search does find feasible designs. Give a larger --evaluations."
+            return {"cautions": [*journal.record.cautions, caution]}
+        self._adopt(found.feasible)
+        return None
+
+    def _adopt(self, points: Array) -> None:
+        study = self._study
+        self._journal.restart_driver(after=len(points))
+        self._trials.add(
+            self._trials.encoding.designs(points), Request(all_corners(study) if study.settings.robust else ())
+        )
+
+    def _without_front(self) -> StoredResult:
+        writer, record = self._journal.writer, self._journal.record
+        parts = tuple(writer.parts)
+        empty = next(gather(parts, np.zeros(0, np.intp)))
+        return StoredResult(writer.folder, record, parts, Part(writer.folder, 0, record, empty))

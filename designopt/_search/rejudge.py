@@ -1,0 +1,178 @@
+"""Earlier outputs under this study's limits and objectives, without the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._columns import is_numeric, length, take
+from designopt._dominance import non_dominated
+from designopt._errors import InputError, ModelError
+from designopt._evaluation.evaluation import Evaluation, Request
+from designopt._evaluation.pipeline import evaluate_batch
+from designopt._evaluation.runner import Runner
+from designopt._names import FAILED_CORNER, FAILURE, FEASIBLE, margin_column, worst_column
+from designopt._result.front import to_minimise
+from designopt._result.record import REPEATS, Record, uncertainty_column
+from designopt._search.earlier import Earlier
+from designopt._search.repeats import judged_on_means
+from designopt._search.requests import Requests
+from designopt._study.identity import INSIDE, changes
+from designopt._study.study import Limit, Study
+from designopt.typing import Array, Columns, Indices, Mask
+
+_SAMPLE = 8  # Rows on which to see whether the outputs are enough, before an error is raised for each of a million.
+_PIECE = 500  # Designs between two looks at the front.
+_FROM_MODEL = "returned "
+_ROUND_OFF = 1e-12
+
+
+def rejudge(runner: Runner, earlier: Earlier, designs: Columns, record: Record) -> tuple[Indices, Evaluation]:
+    """The rows that can be judged, and their evaluation. `designs` are the inputs as this study's trials have them."""
+    study, trials = runner.study, earlier.trials
+    reasons = trials[FAILURE]
+    numbers = [trials[name] for name in earlier.outputs if is_numeric(trials[name])]
+    has_outputs = ~np.all([np.isnan(column) for column in numbers] or [reasons.astype(bool)], axis=0)
+    gave_up = np.array([bool(reason) and reason.startswith(_FROM_MODEL) for reason in reasons.tolist()], bool)
+    failed = reasons.astype(bool) & (~has_outputs | gave_up | (earlier.record is None))
+    rows, evaluations = np.flatnonzero(~failed), []
+    if len(rows):
+        decided, evaluation = _judged(runner, replace(earlier, trials=take(trials, rows)), take(designs, rows), record)
+        rows, evaluations = rows[decided], [replace(evaluation, columns=take(evaluation.columns, decided))]
+    carried = {FEASIBLE: np.zeros(failed.sum(), bool), FAILURE: reasons[failed]}
+    whole, rows = Evaluation.join([*evaluations, Evaluation(carried)]), np.concatenate([rows, np.flatnonzero(failed)])
+    if study.settings.repeats > 1 and REPEATS in whole.columns:
+        whole.columns[REPEATS] = np.nan_to_num(whole.columns[REPEATS]).astype(np.int64)
+    return np.sort(rows), replace(whole, columns=take(whole.columns, np.argsort(rows)), seconds=0.0)
+
+
+def _judged(runner: Runner, earlier: Earlier, designs: Columns, record: Record) -> tuple[Mask, Evaluation]:
+    study, everything = runner.study, np.ones(length(designs), bool)
+    unchanged = _unchanged_limits(study, earlier)
+    given = designs | {name: earlier.trials[name] for name in [*earlier.outputs, *map(margin_column, unchanged)]}
+    request = Request(given_outputs=True)
+    trouble = _trouble(study, take(given, np.flatnonzero(~earlier.trials[FAILURE].astype(bool))[:_SAMPLE]))
+    if study.quick and (trouble or study.settings.robust):
+        # Neither the corners nor what a model hands only to its constraints are stored, and here they cost little.
+        return everything, _with_repeats(study, earlier, _afresh(runner, designs), record)
+    if trouble:
+        raise InputError(
+            f"--reuse {earlier.label}: the stored outputs are not enough for this study: {trouble} "
+            "Use --start to evaluate its designs afresh."
+        )
+    evaluation = evaluate_batch(study, given, request)
+    decided = _at_corners(study, earlier, evaluation.columns, unchanged) if study.settings.robust else everything
+    for name in unchanged:
+        if earlier.record:
+            evaluation.margin_units[name] = earlier.record.unit(margin_column(name))
+            evaluation.margin_scales[name] = earlier.record.limits[name].scale
+    return decided, _with_repeats(study, earlier, evaluation, record)
+
+
+def _afresh(runner: Runner, designs: Columns) -> Evaluation:
+    """From the last design on: those tend to be the best, and spare the others the look inside their bands."""
+    requests, pieces = Requests(runner.study), []
+    for stop in range(length(designs), 0, -_PIECE):
+        pieces.append(runner.evaluate(take(designs, slice(max(stop - _PIECE, 0), stop)), requests.next()))
+        requests.learn(pieces[-1].columns)
+    return Evaluation.join(pieces[::-1])
+
+
+def _trouble(study: Study, given: Columns) -> str:
+    """Why designs that worked then cannot be judged now, if none can."""
+    if not length(given):
+        return ""
+    try:
+        evaluation = evaluate_batch(study, given, Request(given_outputs=True, first=True))
+    except (InputError, ModelError) as error:
+        return str(error)
+    return "" if evaluation.answered else f"{evaluation.columns[FAILURE][0]}."
+
+
+def _unchanged_limits(study: Study, earlier: Earlier) -> list[str]:
+    """Those whose stored margins still hold. A constraint may call a solver too, or read what is not stored."""
+    record = earlier.record
+    if record is None or study.quick or not earlier.vouched or record.repeats > 1:
+        return []
+    if record.robust and not _has_same_corners(study, record):
+        return []
+    changed = changes(study, record.identity, record.captured)
+    if any(key.startswith(("file ", "function ", "the value of ")) for key in changed):
+        return []
+    stored = [name for name in record.limits if margin_column(name) in earlier.trials]
+    return [
+        limit.name for limit in study.limits if limit.name in stored and f"[constraints] {limit.name}" not in changed
+    ]
+
+
+def _has_same_corners(study: Study, record: Record) -> bool:
+    changed = {"[tolerances]", INSIDE, "weak_points"} & set(changes(study, record.identity, {}))
+    return record.robust and study.settings.robust and not changed
+
+
+def _at_corners(study: Study, earlier: Earlier, columns: Columns, unchanged: list[str]) -> Mask:
+    """Folds what is known of the corners into the nominal `columns`. Returns where that is enough for a verdict."""
+    record, trials, count = earlier.record, earlier.trials, length(columns)
+    absent = np.full(count, np.nan)
+    is_known, broken = np.zeros(count, bool), ~columns[FEASIBLE]
+    worst = dict.fromkeys(study.objectives, absent)
+    if record and earlier.vouched and _has_same_corners(study, record):
+        is_known = trials[FEASIBLE].copy()
+        for limit in study.limits:
+            name = margin_column(limit.name)
+            stored = trials.get(name, absent) if limit.name in unchanged else _shifted(limit, record, trials)
+            columns[name] = np.fmin(columns.get(name, absent), stored)
+            is_known &= ~np.isnan(stored)
+            broken |= stored < 0
+        for name, sense in study.objectives.items():
+            if record.objectives.get(name) == sense:
+                worst[name] = trials.get(worst_column(name), absent)
+            is_known &= ~np.isnan(worst[name])
+        if study.settings.inside:
+            is_known &= _were_tried_inside(study, record, trials, is_known & ~broken, worst)
+    columns[FEASIBLE] = is_known & ~broken
+    columns |= {worst_column(name): np.where(columns[FEASIBLE], values, np.nan) for name, values in worst.items()}
+    columns[FAILED_CORNER] = absent
+    decided: Mask = is_known | broken
+    return decided
+
+
+def _were_tried_inside(study: Study, record: Record, trials: Columns, holds: Mask, worst: Columns) -> Mask:
+    """Only the old front surely was. For a design that one of those still beats, it does not matter."""
+    is_safe, old = np.zeros(len(holds), bool), np.flatnonzero(trials[FEASIBLE])
+    if holds.any():
+        is_safe[old[non_dominated(to_minimise(trials, record.deciding)[old])]] = True
+        values = to_minimise(worst, study.objectives)
+        for rival in values[is_safe & holds]:
+            is_safe |= (rival <= values).all(axis=1) & (rival < values).any(axis=1)
+    return is_safe
+
+
+def _shifted(limit: Limit, record: Record, trials: Columns) -> Array:
+    """Where only the number of a plain minimum or maximum has changed, every corner's margin moves with it."""
+    before = record.limits[limit.name].parameters if limit.name in record.limits else {}
+    margins = trials.get(margin_column(limit.name), np.full(length(trials), np.nan))
+    for key, sign in (("min", -1.0), ("max", 1.0)):
+        ends = [each[key] for each in (before, limit.parameters) if each.keys() == {key}]
+        if (
+            limit.column
+            and record.repeats == 1
+            and len(ends) == 2
+            and all(isinstance(end, int | float) for end in ends)
+        ):
+            moved = margins + sign * (ends[1] - ends[0])
+            return np.where(np.abs(moved) < _ROUND_OFF * max(map(abs, ends)), 0.0, moved)
+    return np.full(length(trials), np.nan)
+
+
+def _with_repeats(study: Study, earlier: Earlier, evaluation: Evaluation, record: Record) -> Evaluation:
+    """In a repeated study an earlier value counts as what it was: a mean of some evaluations, or a single one."""
+    if study.settings.repeats == 1:
+        return evaluation
+    trials = earlier.trials
+    added = {REPEATS: trials.get(REPEATS, np.ones(length(trials), np.int64))}
+    sources = {name: name for name in evaluation.columns}
+    sources |= {margin_column(limit.name): limit.column for limit in study.limits if limit.column}
+    for name, source in sources.items():
+        if uncertainty_column(source) in trials:
+            added[uncertainty_column(name)] = trials[uncertainty_column(source)]
+    return replace(evaluation, columns=judged_on_means(evaluation.columns | added, record.margins, record.deciding))

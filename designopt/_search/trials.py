@@ -1,0 +1,121 @@
+"""Turns designs into trials: evaluated, watched for failures, stored, and shown as progress."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from designopt._columns import length, take
+from designopt._evaluation.evaluation import Evaluation, Request
+from designopt._evaluation.runner import Runner
+from designopt._interrupts import raise_if_interrupted
+from designopt._names import FAILURE
+from designopt._search.encoding import Encoding
+from designopt._search.failures import FailureWatch
+from designopt._search.journal import Journal
+from designopt._search.progress import Progress, Watch
+from designopt._search.repeats import averaged
+from designopt._study.identity import captured
+from designopt.typing import Columns
+
+_SHARE_OF_TIME_LEFT = 0.25  # For one step, so that designs may be a few times slower than the last ones were.
+_GROWTH_WHILE_FAILING = 8
+
+
+class TimeIsUp(Exception):
+    """The time limit has passed, and nothing is being evaluated."""
+
+
+class Trials:
+    """`deadline` is a time of `time.monotonic`."""
+
+    def __init__(
+        self, encoding: Encoding, runner: Runner, journal: Journal, watch: Watch | None, deadline: float | None
+    ) -> None:
+        self.encoding, self.study, self.runner, self.journal = encoding, encoding.study, runner, journal
+        self.failures = FailureWatch(encoding, runner, journal)
+        self.budget = journal.record.budget
+        self.evaluated = 0
+        """How many designs this run has evaluated."""
+        self._watch, self._deadline = watch, deadline
+        self._stored = journal.count
+        self._has_answered = False
+
+    def add(self, designs: Columns, request: Request) -> list[Columns]:
+        """The new trials, in pieces."""
+        return [self.store(piece, evaluation) for piece, evaluation in self.evaluations(designs, request)]
+
+    def store(self, designs: Columns, evaluation: Evaluation) -> Columns:
+        trials = self.journal.add(designs, evaluation)
+        self.failures.see(trials, evaluation.answered)
+        if evaluation.answered and self.runner.seconds_per_design:
+            self.journal.amend(seconds_per_design=self.runner.seconds_per_design)
+        self.journal.write_if_due()
+        self.show_progress()
+        return trials
+
+    def evaluations(self, designs: Columns, request: Request) -> Iterator[tuple[Columns, Evaluation]]:
+        """Consecutive pieces of the designs, each with its evaluation. Raises `TimeIsUp` between two."""
+        done = 0
+        while done < length(designs):
+            if self._deadline and self.evaluated and time.monotonic() > self._deadline:
+                raise TimeIsUp
+            for evaluation in self._stream(take(designs, slice(done, done + self._step(length(designs)))), request):
+                self.note_answers()
+                self.evaluated += len(evaluation)
+                done += len(evaluation)
+                yield take(designs, slice(done - len(evaluation), done)), evaluation
+                raise_if_interrupted()
+
+    def note_answers(self) -> None:
+        """What a function changes as it runs, a counter say, is no part of the study."""
+        if self.runner.answered and not self._has_answered:
+            self._has_answered, now = True, captured(self.study)
+            stored = self.journal.record.captured
+            self.journal.amend(captured={key: was for key, was in stored.items() if now.get(key) == was})
+
+    def show_progress(self) -> None:
+        if self._watch:
+            journal = self.journal
+            own, earlier = journal.count - journal.record.reused, max(self._stored - journal.record.reused, 0)
+            self._watch(Progress(own, journal.feasible, self.budget, earlier, journal.record.reused))
+
+    def _step(self, count: int) -> int:
+        """How many designs to hand over at once. A step is never cut short, so no evaluation is paid for and lost."""
+        if self.study.quick and not self.failures.has_worked:
+            count = min(count, 1 + _GROWTH_WHILE_FAILING * self.evaluated)
+        if self._deadline is None:
+            return count
+        width, seconds = self.runner.jobs, self.runner.seconds_per_design * self.study.settings.repeats
+        affordable = _SHARE_OF_TIME_LEFT * (self._deadline - time.monotonic()) / seconds if seconds else 1
+        return min(count, width * max(1, min(int(affordable), self.evaluated)))
+
+    def _stream(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
+        repeats, record = self.study.settings.repeats, self.journal.record
+        inputs = {name: column for name, column in designs.items() if name in self._input_names}
+        if repeats == 1:
+            yield from self.runner.stream(inputs, request)
+            return
+        # One unlucky draw must not drop a design at a corner.
+        request, waiting = replace(request, exhaustive=True), []
+        for piece in self.runner.stream(take(inputs, np.repeat(np.arange(length(inputs)), repeats)), request):
+            waiting.append(piece)
+            if whole := sum(map(len, waiting)) // repeats:
+                ready, rest = _split(Evaluation.join(waiting), whole * repeats)
+                waiting = [rest] if len(rest) else []
+                yield averaged(ready, np.repeat(np.arange(whole), repeats), record.margins, record.deciding)
+
+    @cached_property
+    def _input_names(self) -> set[str]:
+        return set(self.encoding.designs(np.zeros((1, len(self.study.axes)))))
+
+
+def _split(evaluation: Evaluation, count: int) -> tuple[Evaluation, Evaluation]:
+    first, rest = (take(evaluation.columns, rows) for rows in (slice(count), slice(count, None)))
+    later = min(int(np.count_nonzero(~rest[FAILURE].astype(bool))), evaluation.answered)
+    return (
+        replace(evaluation, columns=first, answered=min(evaluation.answered - later, count)),
+        replace(evaluation, columns=rest, answered=later, seconds=0.0),
+    )
