@@ -82,7 +82,7 @@ def run(
             key: copy.copy(table) if isinstance(table, dict) else table for key, table in source.document.items()
         },
     )
-    return Result(stored, kept if checked.references or checked.callables else None)
+    return Result(stored, kept if checked.references or checked.callables or checked.model.takes_workdir else None)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -14,9 +14,10 @@ from designopt._reading.toml_text import parse_study
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
 from designopt._study.build import PYTHON_FUNCTION, build_study
-from designopt._study.identity import captured, code_identity
+from designopt._study.identity import captured, code_identity, in_present_terms
 from designopt._study.overrides import Overrides
 from designopt._study.paths import code_entries, code_in_file, entry_name, locate
+from designopt._study.program.table import program_table, why_not_to_run
 from designopt._study.registry import built_in_model, model_names
 from designopt._study.source import Source
 from designopt._study.study import Study
@@ -48,7 +49,8 @@ def restore_study(
     overrides = Overrides(tolerances=tolerances or {}, catalog=catalog_of(record, take(result.front, slice(0))))
     study = build_study(restore_source(result, code), overrides)
     now = code_identity(study) | captured(study)
-    changed = [key for key, digest in now.items() if (record.identity | record.captured).get(key, digest) != digest]
+    stored = in_present_terms(record.identity, study) | record.captured
+    changed = [key for key, digest in now.items() if stored.get(key, digest) != digest]
     warning = f"Changed since the search: {', '.join(changed)}. The front may be out of date; run the study again."
     return study, [warning] * bool(changed)
 
@@ -74,12 +76,22 @@ def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
         return functions[entry_name(entry)]
 
     document = dict(stored.document, model=swapped(stored.document.get("model")))
+    if isinstance(document["model"], dict):
+        document["model"] = program_table(code)
+        if document["model"] is None:
+            raise InputError(f"{code.label} runs no program, which the result needs. Name its own study.")
     for key in ("objectives", "constraints"):
         document[key] = {swapped(entry): table for entry, table in document.get(key, {}).items()}
     return document
 
 
 def _check_code(result: StoredResult, source: Source) -> None:
+    try:
+        reason = why_not_to_run(source, result.folder)
+    except InputError as error:
+        reason = str(error).removesuffix(".")
+    if reason:
+        raise CodeUnavailable(reason)
     for entry in code_entries(source):
         if str(entry).startswith(PYTHON_FUNCTION):
             raise CodeUnavailable(f"'{str(entry).removeprefix(PYTHON_FUNCTION)}' was a function in a Python session")

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from designopt._columns import take
 from designopt._errors import DesignoptError, InputError
+from designopt._evaluation.workdirs import prune_workdirs
 from designopt._files import is_same_file, replacing
 from designopt._names import FAILURE, TRIAL
 from designopt._result import ownership
@@ -82,9 +83,12 @@ class FolderWriter:
     def discard(self) -> None:
         """Remove the result. The parts go from the end, so that what a kill leaves is the beginning of a run."""
         copy = [self.folder / STUDY_FILE] if self._writes_study else []
+        stored = part_paths(self.folder)
         with self._changing(None):
-            for path in [*copy, self.folder / PARETO_FILE, *reversed(part_paths(self.folder))]:
+            for path in [*copy, self.folder / PARETO_FILE, *reversed(stored)]:
                 path.unlink(missing_ok=True)
+        if stored:
+            prune_workdirs(self.folder, ())
         self.parts.clear()
         self._schema = self._study_text = None
 

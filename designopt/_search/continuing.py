@@ -6,6 +6,8 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import tomli_w
+
 from designopt._errors import InputError
 from designopt._result.ownership import OTHER_FOLDER
 from designopt._result.parts import DamagedFile, open_part, part_paths
@@ -33,6 +35,12 @@ def as_begun(study: Study, folder: Path) -> tuple[Study, list[str]]:
     return study, []
 
 
+def with_batch(text: str, batch: int) -> str:
+    """A study's text with the width of its rounds, so that it repeats the run anywhere."""
+    document = tomllib.loads(text)
+    return tomli_w.dumps(document | {"search": document.get("search", {}) | {"batch": batch}})
+
+
 def continued(record: Record, writer: FolderWriter) -> Record:
     """The stored record, with what a run may change."""
     if not writer.parts:
@@ -40,7 +48,7 @@ def continued(record: Record, writer: FolderWriter) -> Record:
     stored = writer.parts[-1].record
     return replace(
         stored,
-        study=record.study,
+        study=record.study if record.batch or not stored.batch else with_batch(record.study, stored.batch),
         name=record.name,
         budget=record.budget,
         batch=record.batch or stored.batch,

@@ -8,6 +8,8 @@ import numpy as np
 
 from designopt._evaluation.corners import all_corners
 from designopt._evaluation.evaluation import Request
+from designopt._evaluation.workdirs import prune_workdirs
+from designopt._names import FAILURE, TRIAL
 from designopt._result.front import front_rows, gather
 from designopt._result.parts import Part, to_columns
 from designopt._result.stored import StoredResult
@@ -20,14 +22,16 @@ from designopt.typing import Array
 _FRONT_SAMPLE = 1_000  # Of a front that may have millions of rows, to say something about it.
 
 
-class Ending:
+class RunEnding:
     def __init__(self, trials: Trials, checks: Checks) -> None:
         self._trials, self._journal, self._study, self._checks = trials, trials.journal, trials.study, checks
 
     def pause(self, reason: str) -> StoredResult:
         record = self._journal.record
         cautions = [*record.cautions, *self._checks.noise_cautions()]
-        return self._journal.writer.finish(replace(record, stop_reason=reason, paused=True, cautions=cautions))
+        return self._tidied(
+            self._journal.writer.finish(replace(record, stop_reason=reason, paused=True, cautions=cautions))
+        )
 
     def finish(self, reason: str, facts: dict[str, Any]) -> StoredResult:
         """`facts` go into the record."""
@@ -41,7 +45,7 @@ class Ending:
         if len(rows):
             front = to_columns(next(gather(writer.parts, rows[:: len(rows) // _FRONT_SAMPLE + 1])))
             cautions += self._checks.of_front(front) + self._trials.encoding.coarse_variables(front)
-        return writer.finish(replace(record, cautions=cautions, noise=self._checks.noise), rows)
+        return self._tidied(writer.finish(replace(record, cautions=cautions, noise=self._checks.noise), rows))
 
     def diagnosis(self, slow_seconds: float) -> dict[str, Any] | None:
         """Facts for the record on why nothing is feasible. None if feasible designs turn up; they become trials."""
@@ -62,6 +66,14 @@ class Ending:
             return {"cautions": [*journal.record.cautions, caution]}
         self._adopt(found.feasible)
         return None
+
+    def _tidied(self, result: StoredResult) -> StoredResult:
+        """Of the folders that a model worked in, those of the front, the start designs and the failures stay."""
+        if self._study.model.takes_workdir:
+            trials = result.trials([TRIAL, FAILURE])
+            failed = trials[TRIAL][trials[FAILURE].astype(bool)]
+            prune_workdirs(result.folder, [*result.front[TRIAL], *result.record.starts, *failed])
+        return result
 
     def _adopt(self, points: Array) -> None:
         study = self._study

@@ -11,7 +11,8 @@ from designopt._columns import join, length, row, take
 from designopt._errors import ModelError
 from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
-from designopt._evaluation.sandbox import TIMED_OUT
+from designopt._evaluation.sandbox import timed_out_after
+from designopt._evaluation.workdirs import workdir_of
 from designopt._names import FAILURE, FEASIBLE, TRIAL
 from designopt._result.margins import failure_counts
 from designopt._result.parts import Part
@@ -139,6 +140,8 @@ class FailureWatch:
             f"{self._study.label}: the model failed on all {len(reasons)} designs tried, so the run was stopped.\n"
             f"{reason}\nfor example at {', '.join(inputs)}."
         )
+        if (files := workdir_of(self._journal.writer.folder, example[TRIAL])).is_dir():
+            message += f" Its files are in {files}."
         if self._study.model.vectorized and re.search("array|scalar", reason or ""):
             message += "\nIf the function takes one design at a time, say so: @designopt.model(vectorized=False)."
         if len(reasons) < HOPELESS_COUNT and time.monotonic() - self._started_at > _PAUSE_SECONDS:
@@ -167,8 +170,7 @@ def refuse_own_fault(study: Study, writer: FolderWriter) -> None:
 
 def earlier_timeouts(parts: list[Part], timeout: float | None) -> list[str]:
     """A warning if stored trials ran out of a shorter time than this run allows."""
-    reasons = {reason: count for reason, count in failure_counts(parts).items() if reason.startswith(TIMED_OUT)}
-    seconds = {reason: float(reason.removeprefix(TIMED_OUT).split()[0]) for reason in reasons}
-    count = sum(count for reason, count in reasons.items() if seconds[reason] < (timeout or math.inf))
+    counts = failure_counts(parts).items()
+    count = sum(count for reason, count in counts if (timed_out_after(reason) or math.inf) < (timeout or math.inf))
     warning = f"{counted(count, 'stored design')} ran out of a shorter timeout."
     return [f"{warning} Add --retry-failed to try again."] * bool(count)

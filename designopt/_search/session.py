@@ -7,6 +7,7 @@ from pathlib import Path
 
 from designopt._columns import length, repeated
 from designopt._errors import DesignoptError, InputError
+from designopt._evaluation.cluster import NoWorkersInTime
 from designopt._evaluation.runner import Runner
 from designopt._interrupts import heeding
 from designopt._result.margins import failure_counts
@@ -15,13 +16,13 @@ from designopt._result.stored import StoredResult
 from designopt._result.writer import claim
 from designopt._search.again import confirm_front, retry_failed
 from designopt._search.checks import Checks
-from designopt._search.continuing import as_begun, continued, refuse_changes
+from designopt._search.continuing import as_begun, continued, refuse_changes, with_batch
 from designopt._search.describe_run import describe_run
 from designopt._search.drivers import choose
 from designopt._search.driving import Driving
 from designopt._search.earlier import Earlier, open_earlier
 from designopt._search.encoding import Encoding
-from designopt._search.ending import Ending
+from designopt._search.ending import RunEnding
 from designopt._search.failures import earlier_timeouts
 from designopt._search.journal import Journal
 from designopt._search.options import RunOptions
@@ -35,6 +36,7 @@ from designopt._text import counted, format_value
 from designopt.typing import Columns
 
 _SLOW_SECONDS = 0.03  # From here on, a design costs more than choosing it with care.
+_USUAL_BATCH = 8  # The drivers' own, which is enough for a smaller cluster.
 
 
 def run_study(study: Study, folder: Path, options: RunOptions) -> StoredResult:
@@ -58,6 +60,8 @@ def run_study(study: Study, folder: Path, options: RunOptions) -> StoredResult:
         claim(folder, record, overwrite=options.overwrite, admit=admit, study_file=Path(study.label)) as writer,
     ):
         writer.warnings += warnings + cautions
+        if options.scheduler and runner.width > _USUAL_BATCH and not (writer.parts or record.batch or study.quick):
+            record = replace(record, batch=runner.width, study=with_batch(record.study, runner.width))
         journal = Journal(writer, continued(record, writer), has_spare_core=runner.jobs > 1)
         return _Session(Trials(encoding, runner, journal, options.watch, deadline), options).run(earlier, starts)
 
@@ -67,7 +71,7 @@ class _Session:
         self._trials, self._journal, self._study = trials, trials.journal, trials.study
         self._checks = Checks(trials, options)
         self._driving = Driving(trials, _SLOW_SECONDS)
-        self._ending = Ending(trials, self._checks)
+        self._ending = RunEnding(trials, self._checks)
         self._remarks: list[str] = []
 
     def run(self, earlier: list[Earlier], starts: Columns) -> StoredResult:
@@ -76,7 +80,9 @@ class _Session:
         try:
             self._take_in(earlier, starts)
             result = self._finished_earlier() or self._search()
-        except TimeIsUp:
+        except (TimeIsUp, NoWorkersInTime):
+            if not journal.count:
+                raise
             result = self._pause()
         except BaseException:
             with contextlib.suppress(DesignoptError):

@@ -1,5 +1,6 @@
 """Turns designs into trials: evaluated, watched for failures, stored, and shown as progress."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +12,7 @@ from designopt._columns import length, take
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.runner import Runner
 from designopt._interrupts import raise_if_interrupted
-from designopt._names import FAILURE
+from designopt._names import FAILURE, TRIAL
 from designopt._search.encoding import Encoding
 from designopt._search.failures import FailureWatch
 from designopt._search.journal import Journal
@@ -40,6 +41,7 @@ class Trials:
         self.evaluated = 0
         """How many designs this run has evaluated."""
         self._watch, self._deadline = watch, deadline
+        runner.deadline = deadline or math.inf
         self._stored = journal.count
         self._has_answered = False
 
@@ -88,7 +90,7 @@ class Trials:
             count = min(count, 1 + _GROWTH_WHILE_FAILING * self.evaluated)
         if self._deadline is None:
             return count
-        width, seconds = self.runner.jobs, self.runner.seconds_per_design * self.study.settings.repeats
+        width, seconds = max(self.runner.width, 1), self.runner.seconds_per_design * self.study.settings.repeats
         affordable = _SHARE_OF_TIME_LEFT * (self._deadline - time.monotonic()) / seconds if seconds else 1
         return min(count, width * max(1, min(int(affordable), self.evaluated)))
 
@@ -96,7 +98,8 @@ class Trials:
         repeats, record = self.study.settings.repeats, self.journal.record
         inputs = {name: column for name, column in designs.items() if name in self._input_names}
         if repeats == 1:
-            yield from self.runner.stream(inputs, request)
+            numbers = designs.get(TRIAL, self.journal.next_trial + np.arange(length(designs)))
+            yield from self.runner.stream(inputs, request, folder=self.journal.writer.folder, trials=numbers)
             return
         # One unlucky draw must not drop a design at a corner.
         request, waiting = replace(request, exhaustive=True), []

@@ -1,7 +1,6 @@
 """What makes two runs the same study, so that one may continue the other."""
 
 import functools
-import hashlib
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ from designopt._contract.model import Model
 from designopt._contract.objective import Objective
 from designopt._study.digests import capture, digest
 from designopt._study.paths import entry_name
+from designopt._study.program.running import program_digests
 from designopt._study.study import Study
 from designopt._study.variables import Listed
 
@@ -24,11 +24,7 @@ def in_present_terms(stored: Mapping[str, str], study: Study) -> dict[str, str]:
     if stored.get("robust") == "True":
         stored = {INSIDE: "0", **stored}
     scripts = [entry.script for entry in study.references]
-    present = {
-        hashlib.sha256(script.files[name]).hexdigest(): sha
-        for script in scripts
-        for name, sha in script.digests.items()
-    }
+    present = {script.byte_digests[name]: sha for script in scripts for name, sha in script.digests.items()}
     return {_FORMER_KEYS.get(key, key): present.get(value, value) for key, value in stored.items()}
 
 
@@ -42,7 +38,12 @@ def changes(study: Study, stored_identity: Mapping[str, str], stored_captured: M
 def model_changes(study: Study, stored_identity: Mapping[str, str], stored_captured: Mapping[str, str]) -> list[str]:
     """Those of the `changes` that can change the model's outputs, its inputs apart."""
     model, values = study.model, dict[str, str]()
-    keys = {"model", _VERSION}
+    keys = {
+        "model",
+        _VERSION,
+        *program_digests(model),
+        *(key for key in stored_identity if key.startswith("template ")),
+    }
     for entry in study.references:
         if entry.target is model or entry.target is model.function:
             keys |= {f"file {name}" for name in entry.script.digests}
@@ -89,6 +90,7 @@ def code_identity(study: Study) -> dict[str, str]:
         # An object's attributes may be its working state; `captured` deals with them.
         is_plain = isinstance(function, types.FunctionType | functools.partial)
         found[f"function {entry_name(function)}"] = digest(function if is_plain else type(function).__name__)
+    found |= program_digests(study.model)
     if study.callables:
         found["units"] = digest(study.units)
     return found
