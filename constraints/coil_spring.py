@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from designopt import Design, Margin, at_least, at_most, constraint
+from designopt import Design, InputError, Margin, at_least, at_most, constraint
 from designopt.models.coil_spring import least_coil_clearance, shear_strength
 
 
 @constraint(sizes={"safety": ""}, quick=True)
 def coil_fatigue(spring: Design, safety: float) -> Margin:
-    """The stress cycle stays within the endurance limit by this safety factor."""
+    """The spring has this fatigue safety, by the study's `fatigue_criterion`."""
     # For weak, peened wire the Goodman line passes above the wire's strength, where it would break at the first stroke.
     against_fracture = shear_strength(spring.tensile_strength) / spring.shear_stress
     return at_least(np.minimum(spring.fatigue_safety, against_fracture), safety, "")
@@ -23,10 +23,12 @@ def coils_clear(spring: Design) -> Margin:
     return at_least(length, spring.solid_length + clearance, "mm")
 
 
-@constraint(quick=True)
-def solid_safe(spring: Design) -> Margin:
-    """The spring can be pressed solid without taking a set: its stress stays within 56 % of the tensile strength."""
-    return at_most(spring.solid_stress, 0.56 * spring.tensile_strength)
+@constraint(sizes={"share": ""}, quick=True)
+def solid_safe(spring: Design, share: float = 0.56) -> Margin:
+    """Pressed solid, the stress stays within this share of the tensile strength."""
+    if share > 1:
+        raise InputError(f"share is a part of the tensile strength, such as 0.65, not {share:g}.")
+    return at_most(spring.solid_stress, share * spring.tensile_strength)
 
 
 @constraint(sizes={"safety": ""}, quick=True)

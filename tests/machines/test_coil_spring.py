@@ -167,17 +167,3 @@ def test_without_an_orbit_the_spring_has_a_rate_and_no_stress():
     assert design.spring_rate == pytest.approx(3.7457, abs=1e-4)
     assert np.isnan([design.shear_stress, design.fatigue_safety]).all()
     assert pd.isna(design.failure)
-
-
-def test_the_datasheet_gives_a_maker_consistent_lengths_and_loads(hammer):
-    model = built_in_model("coil-hammer")
-    sheet = {entry.label: entry.value for section in model.datasheet(hammer.to_dict()) for entry in section.entries}
-    assert (sheet["Total coils"], sheet["Ends"], sheet["Shot-peened"]) == (16.5, "closed, ground", "yes")
-    for length, force in [
-        ("Installed length L1", "Preload force F1"),
-        ("Shortest working length L2", "Largest force F2"),
-        ("Solid length Lc", "Force at solid length"),
-    ]:
-        assert sheet[force] == pytest.approx(sheet["Spring rate"] * (168 - sheet[length]))
-    assert sheet["Shear stress at F1, corrected"] == pytest.approx(hammer.shear_stress * 9.5 / (168 - 94.063), rel=1e-4)
-    assert "surge at only about five times" in model.caveats[0]

@@ -96,3 +96,34 @@ def test_a_steel_spring_shorter_than_about_5_diameters_cannot_buckle():
 def test_solid_length_and_clearance():
     assert coil.solid_length(2, 10, [True, False]).tolist() == [24, 27]
     assert coil.least_coil_clearance(2, 20, 10) == pytest.approx(1.5 * 10 * (0.3 + 0.2))
+
+
+def test_european_grades_follow_their_fits_and_are_ordered_by_strength():
+    grades = [f"EN 10270-1 {grade}" for grade in ("SL", "SM", "SH")]
+    wire = coil.wire_properties(grades, 0.01)
+    assert wire.tensile_strength / 1e6 == pytest.approx([1052, 1231, 1400])
+    assert wire.shear_modulus.tolist() == [81.5e9] * 3
+    thin = coil.wire_properties("EN 10270-2 VDSiCr", np.array([0.49, 0.5, 10.1]) / 1000).tensile_strength
+    np.testing.assert_equal(thin, [np.nan, 2080e6, np.nan])
+
+
+def test_the_allowed_range_shrinks_from_a_at_zero_to_nothing_at_b():
+    lower = np.array([-100, 0, 832, 1000, 1200]) * 1e6
+    assert coil.allowed_stress_range(lower, "EN 10270-1 SH", 0.001) / 1e6 == pytest.approx([506, 506, 286, 118, 0])
+    assert coil.allowed_stress_range(0, "EN 10270-2 FDC", 0.01, True) == pytest.approx(352e6)
+    assert np.isnan(coil.allowed_stress_range(0, ["EN 10270-1 SM", "stainless-302"], 0.002)).all()
+
+
+def test_the_free_lengths_tolerance_is_springones():
+    sizes = [coil.force_tolerance(0, 0.0034, 0.036, 6, 0.098, grade) / 4.732 for grade in (1, 2, 3)]
+    assert sizes == pytest.approx([1.777, 2.820, 4.512], abs=1e-3)
+
+
+def test_a_size_on_a_tables_edge_belongs_to_the_row_below():
+    assert coil.wire_tolerance(np.array([3, 3.01]) / 1000, "EN 10270-2") * 1000 == pytest.approx([0.025, 0.03])
+    sizes = coil.coil_diameter_tolerance(np.array([5, 4.99, 5]) / 1000, np.array([40, 40, 40.1]) / 1000, 2)
+    assert sizes * 1000 == pytest.approx([0.5, 0.6, 0.8])
+    assert np.isnan(coil.wire_tolerance(np.array([0.4, 17.1]) / 1000, "EN 10270-2")).all()
+    assert np.isnan(
+        coil.coil_diameter_tolerance(np.array([3, 0.4, 15]) / 1000, np.array([10, 10, 201]) / 1000, 1)
+    ).all()

@@ -1,7 +1,8 @@
 """A coil spring: as a model by itself, and as a part for other machines."""
 
 from ._alone import coil_spring
+from ._checks import ALERTS, CAVEATS, CHECKS
 from ._datasheet import coil_datasheet
-from ._design import CAVEATS, CHECKS, Coil, as_made, at_work
+from ._design import Coil, as_made, at_work
 
-__all__ = ["CAVEATS", "CHECKS", "Coil", "as_made", "at_work", "coil_datasheet", "coil_spring"]
+__all__ = ["ALERTS", "CAVEATS", "CHECKS", "Coil", "as_made", "at_work", "coil_datasheet", "coil_spring"]

@@ -1,4 +1,4 @@
-"""How catalogues spell wire materials and spring ends. The reader ignores case, spaces and hyphens."""
+"""How catalogues spell wire materials, spring ends and their columns. The reader ignores case, spaces and hyphens."""
 
 from designopt.models.coil_spring import MATERIALS
 
@@ -59,6 +59,29 @@ _ENDS = {
     ),
 }
 
+_HANDS = {
+    "right": ("RH", "right hand", "rechts", "à droite"),
+    "left": ("LH", "left hand", "links", "à gauche"),
+    "either": ("optional", "any", "beliebig"),
+}
+
+HEADERS = {
+    "wire_diameter": ("wire", "wire dia", "wire size", "Drahtdurchmesser", "diamètre du fil"),
+    "coil_diameter": ("mean diameter", "mean dia", "Dm", "mittlerer Windungsdurchmesser", "diamètre moyen"),
+    "outside_diameter": (
+        *("OD", "O.D.", "outer diameter", "outside dia", "outer dia", "external diameter", "De", "Da"),
+        *("Außendurchmesser", "äußerer Windungsdurchmesser", "diamètre extérieur"),
+    ),
+    "inside_diameter": (
+        *("I.D.", "inner diameter", "inside dia", "inner dia", "internal diameter", "Di"),
+        *("Innendurchmesser", "innerer Windungsdurchmesser", "diamètre intérieur"),
+    ),
+    "active_coils": ("active turns", "Na", "federnde Windungen", "spires utiles", "spires actives"),
+    "total_coils": ("total turns", "Nt", "Gesamtwindungen", "spires totales"),
+    "free_length": ("L0", "Lo", "ungespannte Länge", "longueur libre"),
+    "spring_rate": ("rate", "Federrate", "raideur"),
+}
+
 ALIASES = {
     name: {
         written: choice
@@ -66,5 +89,5 @@ ALIASES = {
         for spelling in spellings
         for written in (spelling, spelling.replace("é", "e"))
     }
-    for name, table in {"material": _MATERIALS, "ends": _ENDS}.items()
+    for name, table in {"material": _MATERIALS, "ends": _ENDS, "hand": _HANDS}.items()
 }

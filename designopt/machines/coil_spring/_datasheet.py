@@ -1,48 +1,79 @@
-"""One coil spring, as its maker needs it."""
+"""One coil spring, as an order to its maker."""
 
-from designopt import Entry, EntryGroup
+import math
+from dataclasses import replace
+from typing import Any
+
+from designopt import Entry, EntryGroup, Scatter
+from designopt.models.coil_spring import fatigue_grade
 from designopt.typing import Values
 
-from ._design import END_COILS
+from ._demands import Demands
+from ._design import Coil
+from ._drawings import force_over_length, section
+from ._inputs import EN_13906, GOODMAN
+
+_OWN_LIMITS = ("SH", "DH", "FDC", "TDC")
 
 
-def coil_datasheet(values: Values) -> tuple[EntryGroup, ...]:
-    entry = Entry.of(values)
-    spring = (
-        entry("Wire diameter d", "wire_diameter", "mm"),
-        entry("Mean coil diameter D", "coil_diameter", "mm"),
-        entry("Outside diameter", "outside_diameter", "mm"),
-        entry("Inside diameter", "inside_diameter", "mm"),
-        entry("Active coils n", "active_coils"),
-        Entry("Total coils", values["active_coils"] + END_COILS),
-        entry("Free length L0", "free_length", "mm"),
-        Entry("Ends", f"closed, {values['ends']}", input="ends"),
-        entry("Material", "material"),
-        Entry("Shot-peened", "yes" if values["shot_peened"] else "no", input="shot_peened"),
-        entry("Spring rate", "spring_rate", "N/mm"),
-    )
-    loads = (
-        entry("Preload, as compression", "preload", "mm"),
-        entry("Installed length L1", "installed_length", "mm"),
-        entry("Preload force F1", "preload_force", "N"),
-        entry("Working stroke", "spring_deflection", "mm"),
-        entry("Shortest working length L2", "shortest_length", "mm"),
-        entry("Largest force F2", "largest_force", "N"),
-        entry("Solid length Lc", "solid_length", "mm"),
-        Entry("Force at solid length", values["spring_rate"] * (values["free_length"] - values["solid_length"]), "N"),
-    )
-    preload_stress = values["shear_stress"] * values["preload_force"] / (values["largest_force"] or float("nan"))
-    stresses = (
-        entry("Tensile strength assumed", "tensile_strength", "MPa"),
-        Entry("Shear stress at F1, corrected", preload_stress, "MPa"),
-        entry("Shear stress at F2, corrected", "shear_stress", "MPa"),
-        entry("Stress when solid, uncorrected", "solid_stress", "MPa"),
-        entry("Fatigue safety (Goodman)", "fatigue_safety"),
-        entry("Buckling safety, unguided", "buckling_safety"),
-        entry("Surge frequency", "surge_frequency", "Hz"),
-    )
+def coil_datasheet(values: Values, scatter: Scatter | None = None) -> tuple[Any, ...]:
+    demands = Demands(values, scatter or Scatter())
+    sizes = (replace(size, label=size.label.split()[-1]) for size in (demands.wire, demands.diameter, demands.length))
     return (
-        EntryGroup("Compression spring", spring),
-        EntryGroup("Lengths and loads", loads),
-        EntryGroup("Stresses", stresses),
+        section(values, *sizes),
+        force_over_length(values, demands.loads),
+        *demands.groups(),
+        _results(values, demands.diameter.input),
+        _stresses(values),
     )
+
+
+def _results(values: Values, demanded_diameter: str | None) -> EntryGroup:
+    entry = Entry.of(values)
+    wire, mean, travel = (
+        values["wire_diameter"],
+        values["coil_diameter"],
+        values["free_length"] - values["solid_length"],
+    )
+    pitch = wire + travel / values["active_coils"]
+    diameters = {
+        "coil_diameter": "Mean diameter D",
+        "inside_diameter": "Inside diameter Di",
+        "outside_diameter": "Outside diameter De",
+    }
+    entries = (
+        *(entry(label, name, "mm") for name, label in diameters.items() if name != demanded_diameter),
+        # The wire keeps its length as the coils close, so the coil grows.
+        Entry("De when solid", wire + math.sqrt(max(mean**2 + (pitch**2 - wire**2) / math.pi**2, 0)), "mm"),
+        entry("Active coils n", "active_coils"),
+        entry("Spring rate", "spring_rate", "N/mm"),
+        entry("Installed length", "installed_length", "mm"),
+        entry("Working stroke", "spring_deflection", "mm"),
+        entry("Largest force in use", "largest_force", "N"),
+        entry("Solid length", "solid_length", "mm"),
+        Entry("Force when solid", values["spring_rate"] * travel, "N"),
+        entry("Surge frequency", "surge_frequency", "Hz"),
+        entry("Buckling safety, unguided", "buckling_safety", note="needs a guide" * (values["buckling_safety"] < 1)),
+    )
+    return EntryGroup("Spring in use", entries)
+
+
+def _stresses(values: Values) -> EntryGroup:
+    entry = Entry.of(values)
+    material, grade = values["material"], fatigue_grade(values["material"])
+    note = f"The study's fatigue criterion is {values['fatigue_criterion']}."
+    if grade is None:
+        note += f" We have no limits after {EN_13906} for this wire."
+    elif "Cr" in material or "chrome" in material:
+        note += f" {EN_13906}: the limits of SH stand in for alloyed wire, which is cautious."
+    elif material.split()[-1] not in _OWN_LIMITS:
+        note += f" {EN_13906}: the limits of {grade} stand in for this wire."
+    chosen = {values["fatigue_criterion"]: "fatigue_safety"}
+    entries = (
+        Entry("Stress at F1, corrected", float(Coil(values).stress(values["preload_force"])), "MPa"),
+        entry("Largest stress, corrected", "shear_stress", "MPa"),
+        entry("Stress when solid, uncorrected", "solid_stress", "MPa"),
+        entry(f"Fatigue safety, {GOODMAN}", chosen.get(GOODMAN, "goodman_safety")),
+        entry(f"Fatigue safety, {EN_13906}", chosen.get(EN_13906, "en_13906_safety")),
+    )
+    return EntryGroup("Shear stress and fatigue", entries, note=note)

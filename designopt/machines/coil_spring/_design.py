@@ -1,103 +1,39 @@
 """A coil spring as a part: what the spring alone and the machines that use one have in common."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from designopt import Check, Design, gives, takes
+from designopt import gives
 from designopt.models import coil_spring as physics
-from designopt.models.units import MM, MPA, N_PER_MM
-from designopt.typing import Array, Column, Columns, Mask
+from designopt.models.units import MM, MPA
+from designopt.typing import Array, Columns
 
-from . import _tolerances as named
-from ._aliases import ALIASES
+from ._as_built import as_built
+from ._inputs import GOODMAN, CoilInputs
+from ._stated import END_COILS
 
-END_COILS = 2
-GOODMAN, EN_13906 = "Goodman", "EN 13906-1"
-
-
-def _rate(spring: "Coil") -> Array:
-    return physics.spring_rate(*spring.diameters, spring.active_coils, spring.shear_modulus * MPA) / N_PER_MM
-
-
-def _endurance_limit(spring: "Coil") -> Array:
-    return physics.endurance_limit(spring.tensile_strength * MPA, spring.shot_peened) / MPA
+_RESOLVED = (
+    *("coil_diameter", "active_coils", "free_length", "preload", "spring_rate"),
+    *("tensile_strength", "shear_modulus", "density", "endurance_limit"),
+)
+"""The inputs that the formulas take, and that a study may leave out."""
 
 
-class Coil(Design):
+def _solid_length(spring: CoilInputs) -> Array:
+    is_ground = spring.ends == "ground"
+    return physics.solid_length(spring.wire_diameter, spring.active_coils, is_ground, spring.unground_allowance)
+
+
+class Coil(CoilInputs):
     """A subclass declares `spring_deflection`, as an input or as an output."""
 
-    wire_diameter: Array = takes("mm", "Diameter of the wire.", above=0, tolerances=named.WIRE)
-    coil_diameter: Array = takes(
-        "mm", "Mean diameter of the coil: the outside diameter less one wire.", above=0, tolerances=named.DIAMETER
-    )
-    active_coils: Array = takes("", "Number of coils that deflect; the two closed end coils do not count.", above=0)
-    free_length: Array = takes("mm", "Length of the unloaded spring.", above=0, tolerances=named.FREE_LENGTH)
-    material: Column = takes("", "Material of the wire.", choices=physics.MATERIALS, aliases=ALIASES["material"])
-    shot_peened: Mask = takes("", "Whether the spring is shot-peened.", kind="bool", default=False)
-    ends: Column = takes(
-        "", "Finish of the closed ends.", choices=("ground", "unground"), aliases=ALIASES["ends"], default="ground"
-    )
-    seating: Array = takes(
-        "",
-        "For buckling: 0.5 between parallel plates, 0.707 with one end pivoted, 1 with both, 2 with one end free.",
-        default=0.5,
-        at_least=0.5,
-    )
-    preload: Array = takes("mm", "How far the installed spring is compressed.", default=0.0, at_least=0)
-    spring_rate: Array = takes(
-        "N/mm", "Rate of the spring; a maker's value replaces the formula.", optional=True, above=0, computed=_rate
-    )
-    shimmed: Mask = takes(
-        "", "Whether each machine is shimmed to its spring, so that the preload is kept.", kind="bool", default=False
-    )
-    fatigue_criterion: Column = takes(
-        "",
-        "What `fatigue_safety` rests on.",
-        choices=(GOODMAN, EN_13906),
-        aliases={"EN 13906": EN_13906},
-        default=GOODMAN,
-    )
-    tensile_strength: Array = takes(
-        "MPa",
-        "Least tensile strength of the wire; a certificate's value replaces the material's.",
-        optional=True,
-        above=0,
-        computed=lambda spring: spring.wire.tensile_strength / MPA,
-    )
-    shear_modulus: Array = takes(
-        "MPa",
-        "Shear modulus G; your value replaces the material's.",
-        optional=True,
-        above=0,
-        computed=lambda spring: spring.wire.shear_modulus / MPA,
-    )
-    density: Array = takes(
-        "kg/m^3",
-        "Density of the wire; your value replaces the material's.",
-        optional=True,
-        above=0,
-        computed=lambda spring: spring.wire.density,
-    )
-    endurance_limit: Array = takes(
-        "MPa",
-        "For Goodman: the amplitude of shear stress that the wire bears for ever at a mean stress of zero.",
-        optional=True,
-        above=0,
-        computed=_endurance_limit,
-    )
     spring_deflection: Array
 
     spring_index: Array = gives("", "Mean coil diameter over wire diameter.")
-    outside_diameter: Array = gives("mm", "Outside diameter of the coil.")
-    inside_diameter: Array = gives("mm", "Inside diameter of the coil.")
-    installed_length: Array = gives("mm", "Length at the preload.")
     shortest_length: Array = gives("mm", "Length at the largest deflection.")
-    solid_length: Array = gives("mm", "Length with all coils touching.")
-    preload_force: Array = gives("N", "Force at the installed length.")
-    largest_force: Array = gives("N", "Force at the shortest length.")
+    solid_length: Array = gives("mm", "Length with all coils touching.", computed=_solid_length)
+    largest_force: Array = gives("N", "Largest force in the wire.")
     shear_stress: Array = gives("MPa", "Stress at the largest force, with the curvature factor.")
     solid_stress: Array = gives("MPa", "Stress when pressed solid, without the curvature factor.")
     fatigue_safety: Array = gives(
@@ -113,10 +49,6 @@ class Coil(Design):
     active_mass: Array
 
     @cached_property
-    def wire(self) -> physics.Wire:
-        return physics.wire_properties(self.material, self.wire_diameter * MM)
-
-    @cached_property
     def diameters(self) -> tuple[Array, Array]:
         """Of the wire and of the coil, in m."""
         return self.wire_diameter * MM, self.coil_diameter * MM
@@ -124,11 +56,11 @@ class Coil(Design):
     def as_made(self) -> Columns:
         """What follows from the spring and its preload, however it moves."""
         rate, coils = self.spring_rate, self.active_coils
-        solid_length = _solid_length(self.wire_diameter, coils, self.ends)
+        solid_length = _solid_length(self)
         solid_force = rate * (self.free_length - solid_length)
-        resolved = ("spring_rate", "tensile_strength", "shear_modulus", "density", "endurance_limit")
         return {
-            **{name: getattr(self, name) for name in resolved},
+            **{name: getattr(self, name) for name in _RESOLVED},
+            "total_coils": coils + END_COILS,
             "spring_index": self.coil_diameter / self.wire_diameter,
             "outside_diameter": self.coil_diameter + self.wire_diameter,
             "inside_diameter": self.coil_diameter - self.wire_diameter,
@@ -182,53 +114,13 @@ class Coil(Design):
             return goodman, self.allowed_stress_range(lower) / (upper - lower)
 
     def as_built(self, moved: "Coil") -> Columns:
-        """For `@model(as_built=Coil.as_built)`. The housing is machined, so a longer spring has more preload."""
-        longer = np.where(self.shimmed, 0, moved.free_length - self.free_length)
-        return {"preload": moved.preload + longer}
+        """For `@model(as_built=Coil.as_built)`: an error in the free length goes into the preload, unless shimmed."""
+        return as_built(self, moved)
 
 
-def as_made(inputs: Mapping[str, Any]) -> Columns:
+def as_made(inputs: Columns) -> Columns:
     return Coil(inputs).as_made()
 
 
-def at_work(made: Mapping[str, Any], deflection: Array, frequency: float | Array) -> Columns:
+def at_work(made: Columns, deflection: Array, frequency: float | Array) -> Columns:
     return Coil(made).at_work(deflection, frequency)
-
-
-def _solid_length(wire_diameter: Array, active_coils: Array, ends: Column) -> Array:
-    return physics.solid_length(wire_diameter, active_coils, ends == "ground")
-
-
-def _has_strength(tensile_strength: Array) -> Mask:
-    return np.isfinite(tensile_strength)
-
-
-def _can_be_coiled(coil_diameter: Array, wire_diameter: Array) -> Mask:
-    return coil_diameter > wire_diameter
-
-
-def _has_travel(free_length: Array, wire_diameter: Array, active_coils: Array, ends: Column) -> Mask:
-    return free_length > _solid_length(wire_diameter, active_coils, ends)
-
-
-def _stays_open(shortest_length: Array, solid_length: Array) -> Mask:
-    # A stroke that is missing has another reason.
-    return ~(shortest_length < solid_length)
-
-
-CHECKS = (
-    Check(
-        "the material has no strength value at this wire diameter. Give `tensile_strength`, or choose another material",
-        _has_strength,
-    ),
-    Check("the mean coil diameter is not above the wire diameter, so the spring cannot be coiled", _can_be_coiled),
-    Check("the free length is not above the solid length, so the spring cannot be compressed", _has_travel),
-    Check("the coils touch before the end of the stroke, so the spring cannot work through it", _stays_open),
-)
-
-CAVEATS = (
-    "Fatigue rests on Zimmerli's tests of steel wire under 10 mm, at room temperature and without corrosion. "
-    "For thicker or stainless wire it is an extrapolation: ask the maker.",
-    "Formulas and strengths are textbook values for an index of 4 to 12; no conformity with a standard is claimed.",
-    "`buckling_safety` is for a spring that is not guided by a rod or a sleeve.",
-)

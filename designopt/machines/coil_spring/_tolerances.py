@@ -19,7 +19,7 @@ def _diameter(spring: Design, grade: int) -> Array:
     return physics.coil_diameter_tolerance(spring.wire_diameter * MM, spring.coil_diameter * MM, grade) / MM
 
 
-def _force(spring: Design, grade: int, force: float | Array) -> Array:
+def of_force(spring: Design, grade: int, force: float | Array) -> Array:
     diameters = spring.wire_diameter * MM, spring.coil_diameter * MM
     return physics.force_tolerance(force, *diameters, spring.active_coils, spring.free_length * MM, grade)
 
@@ -33,6 +33,6 @@ def _by_grade(size: Callable[[Design, int], Array]) -> dict[str, Callable[[Desig
 
 WIRE = {standard: partial(_wire, standard=standard) for standard in ("EN 10270-1", "EN 10270-2")}
 DIAMETER = _by_grade(_diameter)
-FREE_LENGTH = _by_grade(lambda spring, grade: _force(spring, grade, 0) / spring.spring_rate)
-PRELOAD_FORCE = _by_grade(lambda spring, grade: _force(spring, grade, spring.preload_force))
-LARGEST_FORCE = _by_grade(lambda spring, grade: _force(spring, grade, spring.largest_force))
+FREE_LENGTH = _by_grade(lambda spring, grade: of_force(spring, grade, 0) / spring.spring_rate)
+PRELOAD_FORCE = _by_grade(lambda spring, grade: of_force(spring, grade, spring.preload_force))
+LARGEST_FORCE = _by_grade(lambda spring, grade: of_force(spring, grade, spring.largest_force))
