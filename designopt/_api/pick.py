@@ -5,18 +5,21 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from designopt._api.warn import warn
 from designopt._pick.choice import Choice
-from designopt._pick.summary import describe_choices
+from designopt._pick.summary import as_row, describe_choices, in_units
+from designopt._reading.display import AS_STORED, Display
 from designopt._study.source import Source
 
 
 class Pick(Mapping[str, Any]):
     """One design by column name, as `designopt pick --json` prints it. `Result.pick` makes it."""
 
-    def __init__(self, choice: Choice, code: Source | None = None) -> None:
+    def __init__(self, choice: Choice, code: Source | None = None, display: Display = AS_STORED) -> None:
         self._code = code
         self._choice = choice
-        self._values = choice.flat()
+        self._display = display
+        self._values = as_row(choice)
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -28,14 +31,20 @@ class Pick(Mapping[str, Any]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        return "\n".join([*describe_choices([self._choice]), *(f"Warning: {text}" for text in self.warnings)])
+        lines = describe_choices([self._choice], display=self._display)
+        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+
+    @property
+    def alerts(self) -> tuple[str, ...]:
+        """What the model says must be read before this design is built."""
+        return tuple(in_units(text, self._display) for text in self._choice.alerts)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._choice.warnings
+        return tuple(in_units(text, self._display) for text in self._choice.warnings)
 
-    def datasheet(self, path: str | os.PathLike[str]) -> None:
-        """Write the one-page HTML datasheet."""
+    def datasheet(self, path: str | os.PathLike[str], *, units: str | None = None) -> None:
+        """Write the one-page datasheet, as .html or .pdf. `units` is "inch" or "metric"; by default, the pick's."""
         from designopt._pick.datasheet import write_datasheet
 
-        write_datasheet(self._choice, Path(path))
+        warn(write_datasheet(self._choice, Path(path), Display.named(units) if units else self._display))

@@ -14,6 +14,7 @@ from designopt._cli.options import (
     MinimizeOption,
     TableOption,
     TrialOption,
+    UnitsOption,
     WhereOption,
     check_outputs,
     pairs,
@@ -45,22 +46,25 @@ def pick(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed for the yield.")] = 0,
     datasheet: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a one-page datasheet, as .html.")
+        Path | None, typer.Option(metavar="FILE", help="Write a one-page datasheet, as .html or .pdf.")
     ] = None,
     out: TableOption = None,
     as_json: JsonOption = False,
     study: CodeOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Choose a design, the knee unless told otherwise, and check it afresh and within its tolerances."""
     from designopt._columns import from_rows
     from designopt._pick.datasheet import check_datasheet_path, write_datasheet
     from designopt._pick.picking import Handover, pick_designs
     from designopt._pick.ranking import Preference
-    from designopt._pick.summary import describe_choices
+    from designopt._pick.summary import as_row, describe_choices, in_units
+    from designopt._reading.display import Display
     from designopt._result.export import write_table
     from designopt._result.stored import open_result
     from designopt._study.source import open_source
 
+    display = Display.named(units)
     check_outputs(out)
     if datasheet:
         check_datasheet_path(datasheet)
@@ -71,17 +75,18 @@ def pick(
     code = open_source(study) if study else None
     handover = Handover(top, pairs("--round", steps), pairs("--tolerance", tolerance), samples, seed, code)
     choices = pick_designs(result, preference, handover)
-    rows = [choice.flat() for choice in choices]
+    rows = [as_row(choice) for choice in choices]
     if as_json:
         show_json(rows if top > 1 else rows[0])
     else:
-        show_lines(describe_choices(choices, width()))
+        show_lines(describe_choices(choices, width(), display))
     for place, choice in enumerate(choices, 1):
-        tell(*choice.warnings, prefix=f"warning (design {place}): " if choices[1:] else "warning: ")
+        warnings = [in_units(text, display) for text in choice.warnings]
+        tell(*warnings, prefix=f"warning (design {place}): " if choices[1:] else "warning: ")
     if out:
-        write_table(out, from_rows(rows), result.record.units)
+        write_table(out, from_rows(rows), result.record.units, display)
     if datasheet:
-        write_datasheet(choices[0], datasheet)
+        tell(*write_datasheet(choices[0], datasheet, display), prefix="warning: ")
         tell(f"The datasheet is {datasheet}.")
 
 

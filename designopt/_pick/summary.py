@@ -1,57 +1,106 @@
 """Picked designs in words and tables, side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from designopt._names import RESERVED, worst_column
+from designopt._names import CATALOG_ROW, RESERVED, TRIAL, comparison_columns, worst_column
 from designopt._pick.choice import Choice, percent
-from designopt._text import format_value, printable, shortened, text_table
+from designopt._pick.verdicts import checked_at, verdicts
+from designopt._reading.display import AS_STORED, Display
+from designopt._text import printable, shortened, text_table
 
 
-def describe_choices(choices: Sequence[Choice], width: int | None = None) -> list[str]:
+def as_row(choice: Choice) -> dict[str, Any]:
+    """For programs and tables. `alerts` has one on each line."""
+    flat = choice.flat()
+    return flat | {"pick_alerts" if "alerts" in flat else "alerts": "\n".join(choice.alerts) or None}
+
+
+def output_names(choice: Choice) -> list[str]:
+    """What the model gives, beside the objectives."""
+    record = choice.result.record
+    compared = [column for name in record.limits for column in comparison_columns(name)]
+    others = {*RESERVED, *record.varied, *record.fixed, *record.margins, *record.catalog_extras, *compared}
+    others |= {*record.objectives, *map(worst_column, record.objectives)}
+    return [name for name in choice.values if name not in others]
+
+
+def in_units(text: str, display: Display) -> str:
+    """A command in the text stays as it must be typed."""
+    words, start, command = text.partition("designopt ")
+    return display.prose(words) + start + command
+
+
+def describe_choices(choices: Sequence[Choice], width: int | None = None, display: Display = AS_STORED) -> list[str]:
     first = choices[0]
-    record = first.result.record
-    worst = [worst_column(name) for name in record.objectives]
-    flats = [choice.flat() for choice in choices]
-    inputs = [*record.varied, *record.fixed]
-    outputs = [name for name in first.values if name not in {*RESERVED, *inputs, *record.margins, *worst}]
+    heading = f"Picked from {first.result.record.name}: {in_units(first.reason, display)}."
+    blocks = [
+        *_alerts(choices, display),
+        [heading + " The runners-up stand beside it." * (len(choices) > 1)],
+        _side_by_side(choices, width, display),
+        _table("Fixed", [_row(name, [first], display) for name in first.result.record.fixed], width),
+        _table("Tolerances", [[name, display.prose(text)] for name, text in first.tolerances.items()], width),
+        _margins(choices, width, display) if choices[1:] else _limits(first, width, display),
+        [display.prose(sentence) for sentence in first.yield_sentences()],
+    ]
+    return [printable(line) for block in blocks if block for line in ("", *block)][1:]
+
+
+def _alerts(choices: Sequence[Choice], display: Display) -> list[list[str]]:
+    places: dict[str, list[str]] = {}
+    for place, choice in enumerate(choices, 1):
+        for alert in choice.alerts:
+            places.setdefault(alert, []).append(str(place))
+    whose = {alert: f" (design {', '.join(found)})" if choices[1:] else "" for alert, found in places.items()}
+    return [[f"ALERT{designs}: {in_units(alert, display)}"] for alert, designs in whose.items()]
+
+
+def _row(name: str, choices: Sequence[Choice], display: Display) -> list[str]:
+    unit = choices[0].unit(name)
+    cells = (shortened(display.cell(choice.flat().get(name), unit, 6)) for choice in choices)
+    return [name, *cells, display.unit(unit)]
+
+
+def _table(title: str, rows: list[list[str]], width: int | None) -> list[str]:
+    if not rows:
+        return []
+    indented = [[f"  {name}", *cells] for name, *cells in rows]
+    return [title, *text_table(indented, left=(0, len(rows[0]) - 1), width=width)]
+
+
+def _side_by_side(choices: Sequence[Choice], width: int | None, display: Display) -> list[str]:
+    record, known = choices[0].result.record, choices[0].flat()
     groups = {
-        "Design": [
-            name for name in ("trial", "catalog_row", *record.catalog_extras, *record.varied) if name in flats[0]
-        ],
-        "Objectives": [
-            name for pair in zip(record.objectives, worst, strict=True) for name in pair if name in flats[0]
-        ],
-        "Outputs": [name for name in outputs if name not in (*record.objectives, *record.catalog_extras)],
-        "Fixed": list(record.fixed),
+        "Design": [TRIAL, CATALOG_ROW, *record.catalog_extras, *record.varied],
+        "Objectives": [column for name in record.objectives for column in (name, worst_column(name))],
+        "Outputs": output_names(choices[0]),
     }
-    blank = [""] * len(choices)
+    blank = [""] * (len(choices) + 1)
     rows = []
     for title, names in groups.items():
-        rows += [["", *blank, ""], [title, *blank, ""]] if names else []
-        for name in names:
-            note = f"{first.unit(name)}  {first.tolerances.get(name, '')}".strip()
-            rows.append([f"  {name}", *(shortened(format_value(flat.get(name), digits=6)) for flat in flats), note])
+        found = [_row(name, choices, display) for name in names if name in known]
+        rows += [["", *blank], [title, *blank], *([f"  {name}", *cells] for name, *cells in found)] if found else []
     yields = [percent(choice.batch_yield.share) for choice in choices if choice.batch_yield]
     if len(yields) > 1:
-        rows += [["", *blank, ""], ["Yield", *yields, ""]]
-    heading = f"Picked from {record.name}: {first.reason}." + (
-        " The runners-up stand beside it." if choices[1:] else ""
-    )
-    lines = [heading, *text_table(rows, left=(0, len(choices) + 1), width=width), *_margins(choices, width)]
-    if sentences := first.yield_sentences():
-        lines += ["", *sentences]
-    return [printable(line) for line in lines]
+        rows += [["", *blank], ["Yield", *yields, ""]]
+    return text_table(rows[1:], left=(0, len(choices) + 1), width=width)
 
 
-def _margins(choices: Sequence[Choice], width: int | None) -> list[str]:
-    first = choices[0]
-    if not first.result.record.limits:
-        return []
-    # Side by side there is room for one margin each: the one that decides.
-    kinds = [(2, "nominal")] * bool(first.nominal) + [(3, "worst corner")] * bool(first.worst)
-    kinds = kinds[-1:] if choices[1:] else kinds
-    rows = [["Margins (0 or more holds)", *(title for _ in choices for _, title in kinds), ""]]
+def _limits(choice: Choice, width: int | None, display: Display) -> list[str]:
+    """Where the table is too wide, only the comparison that decides is kept."""
+    rows = [["Limits", *checked_at(choice), "", ""]]
+    rows += [[f"  {limit.name}", *limit.comparisons, limit.unit, limit.verdict] for limit in verdicts(choice, display)]
+    lines = text_table(rows, left=(0, len(rows[0]) - 2, len(rows[0]) - 1))
+    if width and max(map(len, lines)) > width:
+        lines = text_table([[row[0], *row[-3:]] for row in rows], left=(0, 2, 3), width=width)
+    return lines if rows[1:] else []
+
+
+def _margins(choices: Sequence[Choice], width: int | None, display: Display) -> list[str]:
+    """Side by side there is room for one margin each: the one that decides."""
+    rows = []
     for limit in zip(*(choice.margins() for choice in choices), strict=True):
-        cells = [format_value(entry[at], digits=4) for entry in limit for at, _ in kinds]
-        rows.append([f"  {limit[0][0]}", *cells, limit[0][1]])
-    return ["", *text_table(rows, left=(0, len(rows[0]) - 1), width=width)]
+        name, unit, *_ = limit[0]
+        cells = [display.cell(worst if choices[0].worst else nominal, unit, 4) for _, _, nominal, worst in limit]
+        rows.append([name, *cells, display.unit(unit)])
+    return _table(f"Margins (0 or more holds), {checked_at(choices[0])[-1]}", rows, width)

@@ -78,12 +78,12 @@ def test_a_pick_that_cannot_be_made_says_why(cli, leaf_result, arguments, status
     assert words in outcome.err
 
 
-def test_pick_prints_units_and_every_margin(cli, leaf_result):
+def test_pick_prints_units_and_every_limit(cli, leaf_result):
     out = cli("pick", leaf_result.folder, "--where", "free_length == 36,5 cm").out
     lines = [line.split() for line in out.splitlines()]
     assert ["thickness", "5", "mm"] in lines
     stress = leaf_result.front.query("free_length == 365").stress_amplitude.item()
-    assert ["fatigue", f"{14 * 9.80665 - stress:.2f}", "MPa"] in lines
+    assert ["fatigue", f"{stress:.1f}", "≤", f"{14 * 9.80665:.1f}", "MPa", "holds"] in lines
     assert {"buckling", "straight_motion", "full_stroke", "leaf_frequency"} <= {line[0] for line in lines if line}
 
 

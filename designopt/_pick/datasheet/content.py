@@ -1,0 +1,188 @@
+"""What stands on a datasheet: the model's own parts, and what the study and the pick add."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._contract.datasheet import Entry, EntryGroup, Scatter, SheetParts, Sketch, sheet_parts
+from designopt._contract.drawing import Drawing
+from designopt._errors import DesignoptError, ModelError
+from designopt._names import CATALOG_ROW, FAILURE, TRIAL
+from designopt._pick.choice import Choice
+from designopt._pick.datasheet.chart import draw_chart
+from designopt._pick.datasheet.entries import UNCHECKED, EntryWriter
+from designopt._pick.datasheet.sheet import LimitRow, Picture, Sheet, SheetColumn, SheetRow, SheetTable
+from designopt._pick.datasheet.sketch import draw_sketch
+from designopt._pick.summary import in_units, output_names
+from designopt._pick.verdicts import checked_at, verdicts
+from designopt._reading.display import Display
+from designopt._reading.display_drawings import displayed_drawing
+from designopt._study.scripts import describe_error
+from designopt._study.study import Study
+from designopt._text import is_missing, shortened
+from designopt._version import __version__
+from designopt.typing import Values
+
+_MOST_EXTRAS = 6
+
+
+def compose(choice: Choice, study: Study, display: Display) -> Sheet:
+    return _Composer(choice, study, display).sheet()
+
+
+class _Composer:
+    def __init__(self, choice: Choice, study: Study, display: Display) -> None:
+        self.choice, self.study, self.display, self.record = choice, study, display, choice.result.record
+        self.writer = EntryWriter(choice, study, display)
+        self.scatter = Scatter({entry.name: entry.text for entry in study.tolerances}, choice.corners)
+        self.parts = self._parts(choice.values)
+        self.groups = [part for part in self.parts if isinstance(part, EntryGroup)]
+
+    def sheet(self) -> Sheet:
+        choice, record = self.choice, self.record
+        demands = [group.title for group in self.groups if group.demanded]
+        fields = {
+            "Study": record.name,
+            "Model": record.model,
+            "Design": f"trial {choice.values[TRIAL]}" if TRIAL in choice.values else "rounded",
+            "Date": datetime.date.today().isoformat(),
+            "Made with": f"designopt {__version__}",
+        }
+        return Sheet(
+            title=f"{demands[0] if demands and self.study.model.datasheet else 'Datasheet'}: {record.name}",
+            paper="letter" if self.display.system == "inch" else "a4",
+            alerts=[self._prose(text) for text in (*choice.alerts, *choice.warnings)],
+            pictures=[self._picture(part) for part in self.parts if not isinstance(part, EntryGroup)],
+            columns=self._columns(),
+            limit_headings=[place.capitalize() for place in checked_at(choice)],
+            limits=self._limits(),
+            paragraphs=self._small_print(),
+            title_block=[SheetRow(label, text) for label, text in fields.items()],
+            signatures=[
+                "Part or order number, quantity",
+                "Buyer: name, date, signature",
+                "Maker: name, date, signature",
+            ],
+        )
+
+    def _prose(self, text: object) -> str:
+        return in_units(str(text), self.display).replace("`", "")
+
+    def _parts(self, values: Values) -> SheetParts:
+        datasheet = self.study.model.datasheet
+        if datasheet is None:
+            designed = [name for name in self.record.varied if name in self.study.inputs]
+            return (
+                EntryGroup("Design", self._entries(designed, values), demanded=True),
+                EntryGroup("Outputs", self._entries(output_names(self.choice), values)),
+            )
+        try:
+            with np.errstate(all="ignore"):
+                parts = tuple(sheet_parts(datasheet, values, self.scatter))
+        except DesignoptError:
+            raise
+        except Exception as error:
+            raise ModelError(f"the model's datasheet failed: {describe_error(error)}") from error
+        for part in parts:
+            if not isinstance(part, EntryGroup | Sketch | Drawing):
+                kind = type(part).__name__
+                raise ModelError(f"the model's datasheet gives a {kind}. Return EntryGroup, Sketch and Drawing.")
+        return parts
+
+    def _entries(self, names: list[str], values: Values) -> tuple[Entry, ...]:
+        return tuple(Entry(name, values.get(name, np.nan), self.choice.unit(name), name) for name in names)
+
+    def _picture(self, part: Sketch | Drawing) -> Picture:
+        try:
+            if isinstance(part, Sketch):
+                svg = draw_sketch(part, [self.writer.dimension(dimension) for dimension in part.dimensions])
+            else:
+                svg = draw_chart(self._with_values(displayed_drawing(part, self.display)))
+        except (ValueError, TypeError, KeyError) as error:
+            raise ModelError(f"'{part.title}' on the model's datasheet cannot be drawn: {error}") from error
+        return Picture(self._prose(part.title), svg, self._prose(part.caption))
+
+    def _with_values(self, drawing: Drawing) -> Drawing:
+        """A curve that is named like an entry shows its value, exactly as the table does."""
+        entries = [entry for group in self.groups for entry in group.entries]
+        labels = {entry.label: f"{entry.label}: {self.writer.with_tolerance(entry)}" for entry in entries}
+        curves = [replace(curve, label=labels.get(curve.label, curve.label)) for curve in drawing.curves]
+        return replace(drawing, curves=tuple(curves))
+
+    def _columns(self) -> list[SheetColumn]:
+        corners = [self._by_label(corner) for corner in self.choice.corners]
+        demanded = self._catalogue()
+        resulting: list[SheetTable] = []
+        for group in (group for group in self.groups if group.entries):
+            rows = [
+                self.writer.row(entry, [] if group.demanded else [at.get((group.title, entry.label)) for at in corners])
+                for entry in group.entries
+            ]
+            (demanded if group.demanded else resulting).append(SheetTable(group.title, rows, self._prose(group.note)))
+        resulting += self._objectives()
+        unchecked = any(f"{UNCHECKED}," in f"{row.spread}," for table in demanded for row in table.rows)
+        note = f"{UNCHECKED} The design was not checked with this tolerance." * unchecked
+        ranges = "; ranges are over the tolerance corners" * bool(corners)
+        if not demanded:
+            half = (len(resulting) + 1) // 2
+            return [SheetColumn(f"For information{ranges}", resulting[:half]), SheetColumn("", resulting[half:])]
+        return [SheetColumn("Demanded", demanded, note), SheetColumn(f"Results, not demanded{ranges}", resulting)]
+
+    def _by_label(self, corner: Values) -> dict[tuple[str, str], object]:
+        try:
+            groups = [part for part in self._parts(corner) if isinstance(part, EntryGroup)]
+        except ModelError:
+            if not corner[FAILURE]:
+                raise
+            return {}
+        return {(group.title, entry.label): entry.value for group in groups for entry in group.entries}
+
+    def _catalogue(self) -> list[SheetTable]:
+        if CATALOG_ROW not in self.choice.values:
+            return []
+        entries = self._entries([*self.record.catalog_extras[:_MOST_EXTRAS], CATALOG_ROW], self.choice.values)
+        return [SheetTable("Catalogue", [SheetRow(one.label, shortened(self.writer.value(one))) for one in entries])]
+
+    def _shown(self) -> set[str | None]:
+        return {entry.input for group in self.groups for entry in group.entries}
+
+    def _objectives(self) -> list[SheetTable]:
+        """Those that the model's own groups do not show."""
+        names = [name for name in self.record.objectives if name not in {*self._shown(), *self.record.catalog_extras}]
+        entries = self._entries(names, self.choice.values)
+        rows = [self.writer.row(entry, [at.get(entry.label) for at in self.choice.corners]) for entry in entries]
+        return [SheetTable("Objectives", rows)] if rows else []
+
+    def _limits(self) -> list[LimitRow]:
+        rows = []
+        for limit, found in zip(self.study.limits, verdicts(self.choice, self.display), strict=True):
+            # A plain range says nothing that the comparison does not, and "x ≥ 4" beside a number misleads.
+            is_range = limit.range is not None
+            about = self.study.quantities.get(limit.name)
+            description = (about.description if about else "") if is_range else limit.description
+            if is_range and len(limit.parameters) > 1:
+                description += f" Allowed: {limit.description}"
+            description = self.display.prose(description, limit.parameters.values()).replace("`", "")
+            cells = [f"{text} {found.unit}".strip() if text != "-" else text for text in found.comparisons]
+            rows.append(LimitRow(found.name, description, cells, found.verdict, found.holds))
+        return rows
+
+    def _small_print(self) -> list[SheetRow]:
+        choice, record = self.choice, self.record
+        shown = self._shown()
+        names = [name for name in dict.fromkeys([*self.study.inputs, *choice.tolerances]) if name not in shown]
+        others = [entry for entry in self._entries(names, choice.values) if not is_missing(entry.value)]
+        checked = " ".join(choice.yield_sentences()) if choice.tolerances else "None was checked: nominal values only."
+        goals = ", ".join(f"{name} ({sense})" for name, sense in record.objectives.items())
+        origin = (
+            f"Chosen as {choice.reason}, and evaluated afresh. Objectives: {goals}. "
+            f"Driver {record.driver}, seed {record.seed}, {choice.result.trial_count:,} designs evaluated."
+        )
+        texts = {
+            "Tolerances": self._prose(checked),
+            "Other inputs": "; ".join(f"{entry.label} {self.writer.with_tolerance(entry)}" for entry in others),
+            "Limits of the model": " ".join(map(self._prose, self.study.model.caveats)),
+            "Origin": self._prose(origin),
+        }
+        return [SheetRow(label, text) for label, text in texts.items() if text]

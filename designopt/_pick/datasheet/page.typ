@@ -1,0 +1,81 @@
+// The datasheet as PDF. It follows page.html. The fields are those of `Sheet`.
+#let sheet = json(bytes(sys.inputs.sheet))
+#let red = rgb("#a3260f")
+#let note = text.with(size: 0.9em)
+#let small = text.with(size: 0.85em)
+#let pair = grid.with(columns: (1fr, 1fr), column-gutter: 1em, row-gutter: 0.4em)
+
+#set document(title: sheet.title)
+#set page(paper: if sheet.paper == "letter" { "us-letter" } else { sheet.paper }, margin: 10mm)
+#set text(font: sheet.fonts, top-edge: 0.85em, bottom-edge: -0.25em)
+#set par(leading: 0.1em, spacing: 0.4em)
+#set block(spacing: 0.45em)
+#set table(
+  stroke: (_, _) => (bottom: 0.3pt + luma(220)),
+  inset: (x, _) => (left: if x == 0 { 0em } else { 0.6em }, y: 0.1em),
+)
+
+#let column(part) = {
+  block(width: 100%, fill: luma(228), inset: (x: 0.4em, y: 0.2em), below: 0em, strong(part.heading + " "))
+  pad(x: 0.4em, bottom: 0.3em, {
+    table(
+      columns: (auto, auto, auto, 1fr),
+      ..for group in part.tables {
+        (table.cell(colspan: 4, inset: (top: 0.5em), strong(group.title)), table.hline(stroke: 0.5pt))
+        for row in group.rows { (row.label, strong(row.value), small(row.spread), none) }
+        if group.note != "" { (table.cell(colspan: 4, note(group.note)),) }
+      },
+    )
+    note(part.note)
+  })
+}
+
+#let limits = table(
+  columns: (auto, 1fr, ..sheet.limit_headings.map(_ => auto), auto),
+  align: (left, left, ..sheet.limit_headings.map(_ => right), left),
+  table.header(
+    table.cell(colspan: 2, strong[Limits: the value, then its limit]),
+    ..sheet.limit_headings.map(strong),
+    strong[Verdict],
+  ),
+  table.hline(stroke: 0.5pt),
+  ..for limit in sheet.limits {
+    let verdict = if limit.holds { limit.verdict } else { text(fill: red, strong(limit.verdict)) }
+    (limit.name, small(limit.description), ..limit.comparisons, verdict)
+  },
+)
+
+#let title-block = block(breakable: false, {
+  set grid(stroke: 0.8pt, inset: (x: 0.4em, y: 0.2em))
+  set block(spacing: 0em)
+  grid(
+    columns: (1fr, ..sheet.title_block.slice(1).map(_ => auto)),
+    ..sheet.title_block.map(row => [#small(row.label) \ #strong(row.value)]),
+  )
+  grid(columns: sheet.signatures.map(_ => 1fr), rows: 4em, ..sheet.signatures.map(small))
+})
+
+#let body(size, gap) = {
+  set text(size: size)
+  block(text(size: 1.7em, strong(sheet.title)))
+  for alert in sheet.alerts { block(width: 100%, stroke: 1.2pt + red, inset: (x: 0.5em, y: 0.3em), strong(alert)) }
+  pair(..sheet.pictures.map(picture => {
+    strong(picture.title)
+    image(bytes(picture.svg), format: "svg", width: 100%)
+    note(picture.caption)
+  }))
+  pair(stroke: (x, _) => if x == 0 { 1.2pt } else { 0.5pt + luma(153) }, ..sheet.columns.map(column))
+  if sheet.limits.len() > 0 { limits }
+  for row in sheet.paragraphs { par(small[#strong(row.label + ":") #row.value]) }
+  gap
+  title-block
+}
+
+// Readers lose the first letter that no font has. This unseen one takes its place, so that all others can be copied.
+#if sheet.lacks_letters { place(text(fill: white, size: 1pt, "\u{10FFFD}")) }
+
+#context {
+  let (width, height) = (page.width - 20mm, page.height - 20mm)
+  let size = sheet.sizes.find(size => measure(body(size * 1pt, none), width: width).height < height - 2pt)
+  if size == none { body(sheet.sizes.last() * 1pt, none) } else { body(size * 1pt, v(1fr)) }
+}
