@@ -11,10 +11,10 @@ from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._explore.designs import Exploration, explore
 from designopt._explore.other_columns import carry, check_headers, is_result
-from designopt._names import CATALOG_ROW
+from designopt._names import CATALOG_ROW, base_name
 from designopt._reading.tables import Table, find_columns, read_columns
 from designopt._study.build import build_study
-from designopt._study.input_columns import family
+from designopt._study.input_columns import entry_columns, family, restates
 from designopt._study.overrides import Overrides
 from designopt._study.source import Source
 from designopt._study.study import Study
@@ -57,11 +57,11 @@ def open_with_table(
     """A study that may lack the inputs which the table has columns for."""
     tables: list[Table] = []
 
-    def supplied(model: Model, given: Collection[str] = ()) -> Iterator[str]:
+    def supplied(model: Model, given: Collection[str]) -> list[str]:
         varied, fixed = source.document.get("variables", {}), source.document.get("fixed", {})
         tables.append(read([*model.inputs, *varied, *fixed]))
-        settled = {*given} - {*varied, *fixed} | {*overrides.values}
-        return _supplied(tables[0], model, varied, fixed, settled)
+        settled = {name for name in given if base_name(name) not in (*varied, *fixed)} | {*overrides.values}
+        return [*_supplied(tables[0], model, given, fixed, settled), *_new_entries(tables[0], model, given)]
 
     study = build_study(source, replace(overrides, supplied=supplied))
     if not len(tables[0]):
@@ -70,7 +70,7 @@ def open_with_table(
 
 
 def _supplied(
-    table: Table, model: Model, varied: Collection[str], fixed: Collection[str], settled: Collection[str]
+    table: Table, model: Model, given: Collection[str], fixed: Collection[str], settled: Collection[str]
 ) -> Iterator[str]:
     """Of inputs that say the same thing, the table supplies one: that which the study has, or else the first.
 
@@ -79,18 +79,25 @@ def _supplied(
     for name, quantity in model.inputs.items():
         members = family(model, name)
         present = [member for member in members if table.has(member)]
-        if name != members[0] or not present or any(member in settled for member in members):
+        if name != members[0] or any(member in settled for member in members):
             continue
-        stated = next((member for member in members if member in varied or member in fixed), None)
-        if stated in present:
+        if any(member in given for member in present):
             continue
         # In a result, an input that the model can do without holds what the model computed.
         if len(members) == 1 and quantity.computed and is_result(table):
             continue
-        # A force beside a fixed length has been measured at it, whereas another length replaces it.
-        if stated in fixed:
-            present = [member for member in present if model.inputs[member].unit == model.inputs[str(stated)].unit]
+        if any(member in fixed for member in members):
+            present = [member for member in present if restates(model, member)]
         yield from present[:1]
+
+
+def _new_entries(table: Table, model: Model, given: Collection[str]) -> list[str]:
+    """Those of vectors that the study lacks. A table cannot lengthen one that it has: it may be counting from 1."""
+    entries = [entry for name in model.inputs for entry in entry_columns(table, name) if entry not in given]
+    vectors = set(map(base_name, given))
+    if extra := [entry for entry in entries if base_name(entry) in vectors]:
+        raise InputError(f"{table.source} has a column {extra[0]}, and the study has no such entry. They count from 0.")
+    return entries
 
 
 def _read_inputs(study: Study, table: Table, places: Mapping[str, int]) -> tuple[Columns, list[str]]:

@@ -1,9 +1,9 @@
 """Reads columns that come typed: data frames, dicts of arrays and parquet files."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from designopt._errors import InputError
 from designopt._reading.cells import Cell, Cells, Grid, Stored
 from designopt._reading.headers import NO_UNIT, Names
 from designopt._reading.words import shown
+from designopt._vectors import entry_name
 
 
 def read_frame(frame: Any, source: str, names: Names) -> Grid:
@@ -18,6 +19,7 @@ def read_frame(frame: Any, source: str, names: Names) -> Grid:
     if not hasattr(frame, "items"):
         raise InputError(f"{source} must be a DataFrame or a dict of columns, and is a {type(frame).__name__}.")
     given = [*_index_levels(frame, names), *((_header(name), values) for name, values in frame.items())]
+    given = [entry for name, values in given for entry in _spread(name, values, names)]
     columns = [cells_of(values if _is_column(values) else [values]) for _, values in given]
     lengths = {name: len(cells) for (name, values), cells in zip(given, columns, strict=True) if _is_column(values)}
     if len(set(lengths.values())) > 1:
@@ -30,6 +32,21 @@ def read_frame(frame: Any, source: str, names: Names) -> Grid:
     headers = [name for name, _ in given]
     units = declared_units(headers, getattr(frame, "attrs", {}))
     return Grid(headers, columns, np.arange(1, rows + 1), ",", units)
+
+
+def _spread(header: str, values: Any, names: Names) -> list[tuple[str, Any]]:
+    """An input's column with a list in each row becomes a column for each entry."""
+    is_flat = getattr(values, "ndim", 1) == 1 and getattr(getattr(values, "dtype", None), "kind", "O") != "O"
+    if is_flat or not (isinstance(values, Sized) and _is_column(values) and names.among([header])):
+        return [(header, values)]
+    rows = list(cast(Iterable[Any], values))
+    if not rows or not all(_is_list(row) and len(row) == len(rows[0]) for row in rows):
+        return [(header, values)]
+    name, unit = names.split(header)
+    return [
+        (f"{entry_name(name, at)} [{unit or ''}]".removesuffix(" []"), [row[at] for row in rows])
+        for at in range(len(rows[0]))
+    ]
 
 
 def _header(name: object) -> str:
@@ -51,6 +68,10 @@ def declared_units(headers: list[str], attributes: Any) -> dict[int, str]:
     units = attributes.get("units") if isinstance(attributes, Mapping) else None
     found = {at: units.get(header) for at, header in enumerate(headers)} if isinstance(units, Mapping) else {}
     return {at: unit for at, unit in found.items() if isinstance(unit, str) and unit not in NO_UNIT}
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (getattr(value, "ndim", 0) == 1 and not hasattr(value, "index"))
 
 
 def _is_column(values: Any) -> bool:

@@ -41,12 +41,12 @@ class Names:
         return sum(map(self._knows, names))
 
     def split_all(self, headers: Sequence[str]) -> list[tuple[str, str | None]]:
-        """With no `n[0]` beside it, the [1] in `n [1]` is the unit of a pure number."""
+        """With no `n[0]` or `n[2]` beside it, the [1] in `n [1]` is the unit of a pure number."""
         split = [self.split(header) for header in headers]
         known = self._keys | {folded(name) for name, _ in split}
         for at, (name, unit) in enumerate(split):
             stem = name.removesuffix("[1]").strip()
-            if stem and stem != name and unit is None and f"{folded(stem)}[0]" not in known:
+            if stem and stem != name and unit is None and known.isdisjoint(f"{folded(stem)}[{n}]" for n in (0, 2)):
                 split[at] = stem, None
         return split
 

@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator, Mapping
 
 from designopt._contract.model import Model
 from designopt._errors import InputError
+from designopt._names import base_name
 from designopt._reading.tables import Table
 from designopt._reading.words import folded, shown
 from designopt._study.catalog_entries import ColumnEntry, ColumnSource, locate, locate_by_name, near_miss
 from designopt._study.catalog_extras import is_taken
-from designopt._study.input_columns import family, resembled_input
+from designopt._study.input_columns import entry_columns, family, resembled_input, restates
 
 _SAMPLED_ROWS = 100
 
@@ -30,6 +31,7 @@ class Sources:
         self._table, self._model, self._fixed, self._given = table, model, fixed, {*fixed, *given}
         self._mapped = locate(entries, table)
         unmapped = [name for name in model.inputs if name not in entries and not _is_listed_twice(table, model, name)]
+        unmapped += [entry for name in model.inputs for entry in entry_columns(table, name) if entry not in entries]
         self._by_name = locate_by_name(unmapped, table, _indices(self._mapped))
         self.inputs: dict[str, ColumnSource] = {}
         self.named: dict[str, ColumnSource] = {}
@@ -37,7 +39,9 @@ class Sources:
         for name, source in offered.items():
             if name in fixed:
                 raise InputError(f"{name} is also fixed. Remove one, or limit {name} in [constraints].")
-            if name not in model.inputs:
+            if name != base_name(name) in model.inputs:
+                self.inputs[name] = source
+            elif name not in model.inputs:
                 self._check_name(name, offered)
                 (self.inputs if model.takes_any_input else self.named)[name] = source
             elif self._is_chosen(name, offered):
@@ -55,7 +59,7 @@ class Sources:
         for name, source in self._mapped.items():
             header = self._table.name(source.index)
             meant = resembled_input(header, self._model.inputs) if name in self.inputs else None
-            if meant and meant != name and meant in family(self._model, name):
+            if meant and meant != base_name(name) and self._is_of_a_kind(name, meant):
                 yield (
                     f"The column {shown(header)} is read as {name}, but looks like {meant}. If it is, every result is "
                     f'wrong: write {meant} = "{header}" in [catalog] instead.'
@@ -86,7 +90,12 @@ class Sources:
             return name == mapped[0]
         # A header alone never overrules the study, nor a default that the study may count on.
         is_needed = self._model.inputs[own].default is None and not self._model.inputs[own].optional
-        return is_needed and not self._given & {own, *others} and name == next(o for o in others if o in offered)
+        first = next((other for other in others if other in offered and restates(self._model, other)), None)
+        return is_needed and self._given.isdisjoint([own, *others]) and name == first
+
+    def _is_of_a_kind(self, name: str, other: str) -> bool:
+        first, second = (self._model.inputs.get(each) for each in (name, other))
+        return first is not None and second is not None and (first.unit, first.kind) == (second.unit, second.kind)
 
     def _is_open(self, name: str) -> bool:
         return not any(other in self.inputs or other in self._given for other in family(self._model, name))

@@ -11,6 +11,7 @@ from designopt._contract.design import Design
 from designopt._contract.model import Check, Model
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
+from designopt._names import base_name
 from designopt._reading.tables import BLANK, ReadColumn, Table
 from designopt._reading.words import listed_lines, shown
 from designopt._study.input_columns import family
@@ -69,7 +70,7 @@ def _arguments(check: Check, known: Columns, varied: Collection[str], model: Mod
 
     if not all(name in known or quantity_of(name, model).computed for name in check.names):
         return None
-    stated = {*known, *varied}
+    stated = set(map(base_name, [*known, *varied]))
     missing = [
         name
         for name, quantity in model.inputs.items()
@@ -97,4 +98,4 @@ def usable_values(columns: Mapping[str, ReadColumn], usable: Mask, model: Model)
 
 
 def quantity_of(name: str, model: Model) -> Quantity:
-    return model.inputs.get(name, Quantity(kind="any"))
+    return model.inputs.get(base_name(name), Quantity(kind="any"))

@@ -2,9 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from designopt._contract.model import Model
 from designopt._contract.quantity import Quantity
+from designopt._reading.words import folded
+from designopt._vectors import entry_name
+
+if TYPE_CHECKING:
+    from designopt._reading.tables import Table
 
 _SYMBOL_LENGTH = 2
 """Up to this length a header is a symbol, whose letter case counts: De is not de, and d is not D."""
@@ -15,6 +21,18 @@ def family(model: Model, name: str) -> list[str]:
     """The inputs of which a design takes one only: the model's own first, then those that may stand instead of it."""
     own = (model.inputs[name].instead_of if name in model.inputs else None) or name
     return [own, *model.alternatives(own)]
+
+
+def restates(model: Model, name: str) -> bool:
+    """Whether an input is its family's size in other words, unlike a force that can stand for a length."""
+    return model.inputs[name].unit == model.inputs[family(model, name)[0]].unit
+
+
+def entry_columns(table: "Table", vector: str) -> list[str]:
+    """The entries of a vector that the table has columns for."""
+    pattern = re.compile(rf"{re.escape(folded(vector))}\[([0-9]{{1,6}})\]")
+    names = (table.name(at) for at, header in enumerate(table.headers) if "[" in header)
+    return [entry_name(vector, int(found[1])) for name in names if (found := pattern.fullmatch(folded(name)))]
 
 
 def resembled_input(header: str, inputs: Mapping[str, Quantity]) -> str | None:

@@ -22,7 +22,7 @@ def read_catalog_rows(
     folder: Path,
     fixed: Mapping[str, Value],
     mentioned: list[str],
-    given: Collection[str] = (),
+    given: Collection[str],
 ) -> tuple[CatalogRows, tuple[str, ...]]:
     from designopt._study.catalog import read_catalog
 

@@ -1,5 +1,6 @@
 """Tables that give one size in several ways."""
 
+import numpy as np
 import pytest
 
 import designopt
@@ -93,6 +94,8 @@ def test_rows_are_checked_by_what_follows_from_them(catalog):
         ({}, {"outer": 6}, 5, []),
         ({}, {"outer": 9, "mean": 5}, 5, ["table_outer"]),
         ({"outer": "7 mm"}, {"outer": 6, "mean": 9}, 5, ["table_mean"]),
+        ({"mean": "9 mm"}, {"outer": 6}, 5, []),
+        ({"force": "9 N"}, {"mean": 5, "squeeze": 3}, 5, []),
         ({"squeeze": "1 mm"}, {"mean": 5, "force": 3}, 5, ["table_force"]),
     ],
 )
@@ -112,3 +115,30 @@ def test_measured_values_stand_beside_the_computed_ones(tmp_path):
         [8, 0, 6, "y"],
     ]
     assert frame.attrs["units"]["table_area"] == "mm^2"
+
+
+@designopt.model(units={"t": "mm", "total": "mm"})
+def stack(t):
+    return {"total": t.sum()}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [{"t[0]": [1], "t[1] [cm]": [2]}, {"t [cm]": [[0.1, 2]]}, {"t": np.array([[1, 20]])}, [{"t": (1, 20)}]],
+)
+@pytest.mark.parametrize("fixed", [{}, {"t": ["5 mm", "5 mm"]}])
+def test_a_vector_from_a_table(table, fixed):
+    assert designopt.evaluate({"model": stack, "fixed": fixed}, table).total.tolist() == [21]
+
+
+@pytest.mark.parametrize("table", [{"t[1]": 1, "t[2]": 2}, {"t": [1, 2]}])
+def test_a_table_that_does_not_fit_the_vector(table):
+    with pytest.raises(designopt.InputError, match=r"count from 0|both as one value and as a vector"):
+        designopt.evaluate({"model": stack, "fixed": {"t": ["5 mm", "5 mm"]}}, table)
+
+
+def test_a_vector_from_a_catalogue(tmp_path):
+    (tmp_path / "c.csv").write_text("part,t[0] [mm],t[1] [in]\na,1,1\nb,2,2", encoding="utf-8")
+    with pytest.warns(UserWarning, match="rows"):
+        frame = designopt.evaluate({"model": stack, "catalog": {"file": tmp_path / "c.csv"}}, {"part": "b"})
+    assert frame.total.tolist() == [52.8]
