@@ -10,10 +10,10 @@ from designopt._columns import is_numeric
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._evaluation.given import Evaluated
-from designopt._names import FEASIBLE, RESERVED
+from designopt._names import FEASIBLE, RESERVED, base_name
 from designopt._reading.tables import BLANK, Table
 from designopt._reading.words import shown
-from designopt._study.input_columns import family, resembled_input
+from designopt._study.input_columns import entry_columns, family, resembled_input
 from designopt._study.study import Study
 from designopt.typing import Column, Columns
 
@@ -39,14 +39,13 @@ def is_result(table: Table) -> bool:
 def check_headers(study: Study, table: Table, others: Collection[int]) -> list[str]:
     """Refuses what looks like a misspelt input, and returns notes on what may be one under another name."""
     model, notes = study.model, []
-    absent = [name for name in {**model.inputs, **study.inputs} if not any(map(table.has, family(model, name)))]
-    for name in map(table.name, others):
-        if (
-            not name
-            or name in study.quantities
-            or name in model.inputs
-            or name.startswith(("margin_", "worst_", "table_"))
-        ):
+    inputs = dict.fromkeys(map(base_name, [*model.inputs, *study.inputs]))
+    absent = [
+        name for name in inputs if not any(map(table.has, family(model, name))) and not entry_columns(table, name)
+    ]
+    known = {"", *inputs, *map(base_name, study.quantities)}
+    for name in dict.fromkeys(base_name(table.name(at)) for at in others):
+        if name in known or name.startswith(("margin_", "worst_", "table_")):
             continue
         close = difflib.get_close_matches(name.lower().replace(" ", "_"), absent, n=1, cutoff=_LIKENESS)
         if close and (close[0] in study.inputs or close[0] == family(model, close[0])[0]):

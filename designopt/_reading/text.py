@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from designopt._errors import InputError
+from designopt._files import note_input
 from designopt._reading.code_pages import decode_narrow
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
@@ -31,6 +32,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    note_input(path)
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB. Split it or name another file.")
     return data

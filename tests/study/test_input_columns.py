@@ -142,3 +142,23 @@ def test_a_vector_from_a_catalogue(tmp_path):
     with pytest.warns(UserWarning, match="rows"):
         frame = designopt.evaluate({"model": stack, "catalog": {"file": tmp_path / "c.csv"}}, {"part": "b"})
     assert frame.total.tolist() == [52.8]
+
+
+def test_springs_by_outside_diameter_and_total_coils(tmp_path):
+    (tmp_path / "c.csv").write_text(
+        "Part,Wire [in],OD [in],Length [in],Total coils\nA,0.04,0.44,2,10", encoding="utf-8"
+    )
+    fixed = {"spring_deflection": "2 mm", "material": "ASTM A228"}
+    catalog = {"file": tmp_path / "c.csv", "wire_diameter": "Wire", "free_length": "Length"}
+
+    def evaluate(**entries):
+        with pytest.warns(UserWarning, match="can be used|looks like"):
+            return designopt.evaluate(
+                {"model": "coil-spring", "fixed": fixed, "catalog": catalog | entries}, {"Part": "A"}
+            )
+
+    right = evaluate(outside_diameter="OD", total_coils="Total coils")
+    assert [right.coil_diameter[0], right.active_coils[0]] == pytest.approx([10.16, 8])
+    notes = " ".join(evaluate(coil_diameter="OD", active_coils="Total coils").attrs["notes"])
+    assert "looks like outside_diameter" in notes
+    assert "looks like total_coils" in notes
