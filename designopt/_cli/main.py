@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from designopt._cli import check, describe, evaluate, init, pick, report, run, show, simulate, sweep
+from designopt._cli import bench, check, describe, evaluate, init, pick, report, run, show, simulate, sweep
 from designopt._cli.terminal import prepare_streams, tell
 from designopt._errors import DesignoptError, InputError, ModelError, NoFeasibleDesign
 from designopt._files import guarding_inputs
@@ -24,6 +24,8 @@ for command in (
     init.init,
     describe.describe,
     check.check,
+    bench.suggest,
+    bench.record,
 ):
     app.command()(command)
 

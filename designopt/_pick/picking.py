@@ -7,30 +7,22 @@ import numpy as np
 
 from designopt._columns import differing, length, row, take
 from designopt._errors import InputError, NoFeasibleDesign
-from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
-from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, comparison_columns, fault, margin_column
-from designopt._pick.as_built import as_weak_points
-from designopt._pick.batch_yield import Yield, estimate_yield
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, comparison_columns, fault
 from designopt._pick.candidates import find_candidates, leading
-from designopt._pick.choice import Choice, percent
+from designopt._pick.choice import Choice
 from designopt._pick.filters import Condition, read_condition
+from designopt._pick.noisy import evaluate_means, evaluate_picked, uncertainty_sentences
+from designopt._pick.production import production_warnings, usual_yield
 from designopt._pick.ranking import Preference, Ranking, rank_by
 from designopt._pick.restore import CodeUnavailable, restore_study
 from designopt._pick.rounding import read_steps, round_design
-from designopt._result.margins import BINDING, margin_scales
-from designopt._result.parts import STUDY_FILE
 from designopt._result.stored import StoredResult
 from designopt._study.source import Source
-from designopt._study.weak_points import add_weak_points
-from designopt._text import quoted
 from designopt.typing import Columns, Values
 
 _CAUSES = "the model has changed, does not repeat its answers, or mixes the designs of a batch (as np.max does)"
-_GOOD_YIELD = 0.99
-_SAMPLE_SIZES = (10_000, 1_000, 100)
-_PATIENCE_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -75,6 +67,10 @@ def shortlist(result: StoredResult, preference: Preference, top: int) -> Shortli
 def pick_designs(result: StoredResult, preference: Preference, handover: Handover) -> list[Choice]:
     record, best = result.record, shortlist(result, preference, handover.top)
     chosen, ranking, warnings = best.designs, best.ranking, best.warnings
+    if record.is_bench:
+        if handover.steps or handover.tolerances or handover.samples:
+            raise InputError("a test bench has no model, so --round, --tolerance and --samples cannot be used with it.")
+        return [_as_stored(result, design, ranking.reason, warnings) for design in chosen]
     try:
         study, changes = restore_study(result, handover.code, handover.tolerances)
     except CodeUnavailable as cause:
@@ -90,7 +86,7 @@ def pick_designs(result: StoredResult, preference: Preference, handover: Handove
     with Runner(study) as runner:
 
         def evaluate(designs: Columns) -> Columns:
-            return evaluate_given(runner, designs, at_corners=record.robust and _has_corners(runner)).columns
+            return evaluate_means(runner, record, designs, at_corners=record.robust and _has_corners(runner))
 
         for stored in chosen:
             design, reason = {name: stored[name] for name in names}, ranking.reason
@@ -116,7 +112,17 @@ def _has_corners(runner: Runner) -> bool:
 def _as_stored(result: StoredResult, design: Columns, reason: str, warnings: list[str]) -> Choice:
     values = row(design, 0)
     nominal, worst = (None, values) if result.record.robust else (values, None)
-    return Choice(result, None, design, reason, values, nominal, worst, None, tuple(warnings))
+    return Choice(
+        result,
+        None,
+        design,
+        reason,
+        values,
+        nominal,
+        worst,
+        None,
+        (*warnings, *uncertainty_sentences(result.record, values)),
+    )
 
 
 def _examine(
@@ -129,88 +135,29 @@ def _examine(
     warnings: list[str],
 ) -> Choice:
     record, study = result.record, runner.study
-    nominal = row(evaluate_given(runner, design, at_corners=False, compare=True).columns, 0)
-    worst = row(evaluate_given(runner, design, at_corners=True).columns, 0) if _has_corners(runner) else None
+    nominal, worst = evaluate_picked(runner, record, design, stored, at_corners=_has_corners(runner))
     compared = {name for limit in record.limits for name in comparison_columns(limit)}
     values = (
         worst if record.robust and worst else {name: cell for name, cell in nominal.items() if name not in compared}
     )
     # Tolerances added here may break a design that is as feasible as it was.
     judged = nominal if handover.tolerances else values
+    causes = "it holds lucky draws of a noisy model. Run the study with --repeats" if record.noise else _CAUSES
     if not judged[FEASIBLE]:
         raise NoFeasibleDesign(
             f"evaluated afresh, the chosen design is not feasible: {fault(judged, record.limits)}. "
-            f"The front is in doubt: {_CAUSES}."
+            f"The front is in doubt: {causes}."
         )
     if stored:
         values = {TRIAL: stored[TRIAL], **values}
         if moved := differing(nominal, stored, [*record.objectives, *([] if record.robust else record.margins)]):
             warnings.append(
                 f"Evaluated afresh, {', '.join(moved)} differs from the stored value, so the front is in doubt: "
-                f"{_CAUSES}. The fresh value is shown."
+                f"{causes}. The fresh value is shown."
             )
-    batch_yield = _yield(result, runner, design, handover, warnings) if study.tolerances else None
-    warnings += _production_warnings(result, runner, design, nominal, worst, batch_yield)
-    return Choice(result, study, design, reason, values, nominal, worst, batch_yield, tuple(warnings))
-
-
-def _yield(
-    result: StoredResult, runner: Runner, design: Columns, handover: Handover, warnings: list[str]
-) -> Yield | None:
-    samples = handover.samples
-    if samples is None:
-        seconds = result.record.seconds_per_design * (1 + len(runner.study.tolerances)) * (not runner.study.quick)
-        samples = next((size for size in _SAMPLE_SIZES if size * seconds <= _PATIENCE_SECONDS), 0)
-        if not samples:
-            warnings.append("The model is slow, so no yield was estimated. Ask for one with --samples N.")
-    return estimate_yield(runner, design, samples, handover.seed) if samples else None
-
-
-def _production_warnings(
-    result: StoredResult,
-    runner: Runner,
-    design: Columns,
-    nominal: Values,
-    worst: Values | None,
-    batch_yield: Yield | None,
-) -> list[str]:
-    study, record = runner.study, result.record
-    cure = "Put the tolerances under [tolerances], set robust = true under [search], and run the study again."
-    if record.robust:
-        cure = "Put these tolerances under [tolerances] too, and run the study again."
-    if not study.tolerances:
-        scales = margin_scales(result)
-        tight = [name for name in record.limits if nominal[margin_column(name)] < BINDING * scales[name]]
-        if not tight:
-            return []
-        return [
-            f"This design is within {BINDING * 100:g} % of its limit for {', '.join(tight)}, so the yield of real "
-            "parts is likely to be poor. "
-            f'See the yield with --tolerance "NAME=SIZE". {cure}'
-        ]
-    warnings = []
-    if worst is None:
-        warnings.append(f"{len(study.tolerances)} tolerances make more than {MAX_CORNERS:,} corners; none was checked.")
-    if batch_yield and batch_yield.share < 1 and record.robust and worst and worst[FEASIBLE]:
-        start = "Poor yield: only" if batch_yield.share < _GOOD_YIELD else "Only"
-        warnings.append(
-            f"{start} {percent(batch_yield.share)} of parts hold every limit. "
-            "It holds at every corner and fails between them. "
-            + _learning(result, as_weak_points(study, design, batch_yield.failed_shifts))
-        )
-    elif batch_yield and batch_yield.share < _GOOD_YIELD:
-        warnings.append(f"Poor yield: only {percent(batch_yield.share)} of parts hold every limit. {cure}")
-    elif worst and not worst[FEASIBLE]:
-        warnings.append(f"This design breaks a limit at some corners of its tolerances. {cure}")
-    return warnings
-
-
-def _learning(result: StoredResult, points: list[dict[str, list[float]]]) -> str:
-    folder = result.folder
-    if not add_weak_points(folder, points):
-        return "Raise `inside` under [search], and run the study again."
-    out = folder.with_name(f"{folder.name}-learnt") if folder.name else folder / "learnt"
-    return (
-        "A new search can learn from the parts that failed: "
-        f"designopt run {quoted(folder / STUDY_FILE)} --learn {quoted(folder)} --out {quoted(out)}"
+    warnings += uncertainty_sentences(record, values)
+    batch_yield = (
+        usual_yield(result, runner, design, handover.samples, handover.seed, warnings) if study.tolerances else None
     )
+    warnings += production_warnings(result, runner, design, nominal, worst, batch_yield)
+    return Choice(result, study, design, reason, values, nominal, worst, batch_yield, tuple(warnings))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,16 @@ class CodeUnavailable(InputError):
 
 def restore_source(result: StoredResult, code: Source | None = None) -> Source:
     """The study as it ran. `code` is a study to take the user's code from, where it has moved."""
-    record = result.record
-    label = str(result.folder / "study.toml")
-    source = Source(record.name, label, result.folder, parse_study(record.study, label))
+    if result.record.is_bench:
+        raise InputError(f"{result.folder} was measured on a test bench, so it has no model to evaluate.")
+    return stored_source(result.folder, result.record, code)
+
+
+def stored_source(folder: Path, record: Record, code: Source | None) -> Source:
+    label = str(folder / "study.toml")
+    source = Source(record.name, label, folder, parse_study(record.study, label))
     if code is None:
-        _check_code(result, source)
+        _check_code(source)
         return source
     return replace(source, label=code.label, folder=code.folder, document=_with_code_of(code, source))
 
@@ -59,7 +65,7 @@ def model_to_draw(result: StoredResult, code: Source | None) -> Model | None:
     """A user's model is loaded only from a study that the user names, never by way of the result."""
     if result.record.built_in:
         return built_in_model(result.record.model) if result.record.model in model_names() else None
-    return restore_study(result, code)[0].model if code else None
+    return restore_study(result, code)[0].model if code and not result.record.is_bench else None
 
 
 def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
@@ -75,8 +81,8 @@ def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
             )
         return functions[entry_name(entry)]
 
-    document = dict(stored.document, model=swapped(stored.document.get("model")))
-    if isinstance(document["model"], dict):
+    document = {key: swapped(entry) if key == "model" else entry for key, entry in stored.document.items()}
+    if isinstance(document.get("model"), dict):
         document["model"] = program_table(code)
         if document["model"] is None:
             raise InputError(f"{code.label} runs no program, which the result needs. Name its own study.")
@@ -85,9 +91,9 @@ def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
     return document
 
 
-def _check_code(result: StoredResult, source: Source) -> None:
+def _check_code(source: Source) -> None:
     try:
-        reason = why_not_to_run(source, result.folder)
+        reason = why_not_to_run(source, source.folder)
     except InputError as error:
         reason = str(error).removesuffix(".")
     if reason:
@@ -99,7 +105,7 @@ def _check_code(result: StoredResult, source: Source) -> None:
             path = locate(source, found[0])
             if not path.is_file():
                 raise CodeUnavailable(f"{path} is no longer there")
-            if path.is_relative_to(result.folder.resolve()):
+            if path.is_relative_to(source.folder.resolve()):
                 raise CodeUnavailable(f"{path} lies inside the result folder, whose code is never run unasked")
 
 

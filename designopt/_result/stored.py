@@ -10,8 +10,18 @@ import pyarrow as pa
 from designopt._errors import InputError
 from designopt._names import FEASIBLE
 from designopt._result.front import front_rows, gather
-from designopt._result.parts import PARETO_FILE, TRIALS_FOLDER, DamagedFile, Part, open_part, part_paths, to_columns
+from designopt._result.parts import (
+    BENCH_FILE,
+    PARETO_FILE,
+    TRIALS_FOLDER,
+    DamagedFile,
+    Part,
+    open_part,
+    part_paths,
+    to_columns,
+)
 from designopt._result.record import Record
+from designopt._text import quoted
 from designopt.typing import Columns
 
 
@@ -90,6 +100,8 @@ def open_result(folder: Path) -> StoredResult:
                 return StoredResult(folder, pareto.record, tuple(parts), pareto, (*warnings, *pareto.record.cautions))
     except DamagedFile as error:
         warnings.append(f"{error}.")
+    if not parts and (folder / BENCH_FILE).exists():
+        raise InputError(f"{folder} has no measurements to show. `designopt record {quoted(folder)} TABLE` adds them.")
     if not parts:
         found = " ".join(warnings) or "It has no trials, or none yet."
         raise InputError(

@@ -19,7 +19,7 @@ from designopt._search.repeats import pooled
 from designopt._search.trials import Trials
 from designopt.typing import Columns, Indices
 
-_ROUNDS = 4  # Of `repeats` evaluations, for a design on the front: that halves its uncertainty.
+CONFIRMING_ROUNDS = 4  # Of `repeats` evaluations, for a design on the front: that halves its uncertainty.
 _STORE_SECONDS = 2.0  # Storing writes whole parts again, so cheap trials wait for each other.
 
 
@@ -50,7 +50,7 @@ def confirm_front(trials: Trials) -> None:
     if not length(good) or all(name in good and (good[name] == 0).all() for name in errors):
         return
     with _revising(journal) as revised:
-        while len(due := _unconfirmed(good, record.deciding, _ROUNDS * record.repeats)):
+        while len(due := _unconfirmed(good, record.deciding, CONFIRMING_ROUNDS * record.repeats)):
             for before, fresh in _evaluated_again(trials, take(good, due)):
                 if fresh[FAILURE].astype(bool).any():
                     trials.failures.refuse_outage()

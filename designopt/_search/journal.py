@@ -85,7 +85,7 @@ class Journal:
     def revise(self, trials: Columns) -> None:
         """Put these in the place of the trials that have their numbers. The search is then no longer a replay."""
         self.write()
-        self.writer.revise(self._stored_form(trials, self.record), self.record)
+        self.writer.revise(stored_form(trials, self.record), self.record)
         self.feasible = count_feasible(self.writer.parts)
 
     def restate(self) -> None:
@@ -123,14 +123,15 @@ class Journal:
             self._writing.result()
 
     def _append(self, pieces: list[Columns], record: Record, durable: bool) -> None:
-        self.writer.append(self._stored_form(join(pieces), record), record, durable=durable)
+        self.writer.append(stored_form(join(pieces), record), record, durable=durable)
 
-    @staticmethod
-    def _stored_form(trials: Columns, record: Record) -> Columns:
-        fixed = {name: repeated(value, length(trials)) for name, value in record.fixed.items()}
-        last = {ORIGIN: trials[ORIGIN]} if ORIGIN in trials else {}
-        rest = {name: column for name, column in trials.items() if name != ORIGIN}
-        return {name: trials[name] for name in [TRIAL, *record.varied]} | fixed | rest | last
+
+def stored_form(trials: Columns, record: Record) -> Columns:
+    """With the fixed inputs, and the columns in their order."""
+    fixed = {name: repeated(value, length(trials)) for name, value in record.fixed.items()}
+    last = {ORIGIN: trials[ORIGIN]} if ORIGIN in trials else {}
+    rest = {name: column for name, column in trials.items() if name != ORIGIN}
+    return {name: trials[name] for name in [TRIAL, *record.varied]} | fixed | rest | last
 
 
 def with_margins(record: Record, evaluation: Evaluation) -> Record:

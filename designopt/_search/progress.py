@@ -62,7 +62,7 @@ def progress_bar(name: str, *, shown: bool) -> Iterator[Watch | None]:
 
         def log(now: Progress) -> None:
             nonlocal logged_at
-            if time.monotonic() - logged_at > _LOG_SECONDS:
+            if now.trials and time.monotonic() - logged_at > _LOG_SECONDS:
                 logged_at = time.monotonic()
                 print(f"{printable(name)}: {now}", file=sys.stderr, flush=True)
 

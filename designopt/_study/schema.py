@@ -74,6 +74,7 @@ def check_shape(shape: type[Shape], table: object) -> Shape:
         if first["type"] == "extra_forbidden":
             raise InputError(f"'{key}' is not known here. {suggest(key, shape.model_fields)}") from None
         if first["type"] == "missing":
-            raise InputError(f"'{key}' is missing. Add it above the first table: {key} = \"...\".") from None
+            bench = " For designs that are built and measured, use `designopt suggest`." * (key == "model")
+            raise InputError(f"'{key}' is missing. Add it above the first table: {key} = \"...\".{bench}") from None
         rule = first["msg"].removeprefix("Input ").replace("a valid dictionary", f"a table, [{key}]")
         raise InputError(f"{key} {rule.replace('a valid ', 'a plain ')}, not {first['input']!r:.80}.") from None

@@ -1,0 +1,86 @@
+"""How a picked design fares in production: its yield, and what to warn of."""
+
+import time
+
+from designopt._evaluation.runner import Runner
+from designopt._limits import MAX_CORNERS
+from designopt._names import FEASIBLE, margin_column
+from designopt._pick.as_built import as_weak_points
+from designopt._pick.batch_yield import Yield, estimate_yield
+from designopt._pick.choice import percent
+from designopt._result.margins import BINDING, margin_scales
+from designopt._result.parts import STUDY_FILE
+from designopt._result.stored import StoredResult
+from designopt._study.weak_points import add_weak_points
+from designopt._text import quoted
+from designopt.typing import Columns, Values
+
+_GOOD_YIELD = 0.99
+_SAMPLE_SIZES = (10_000, 1_000, 100)  # They tell a yield to about 0.04 %, 0.4 % and 4 % when no part fails.
+_PATIENCE_SECONDS = 120
+
+
+def usual_yield(
+    result: StoredResult, runner: Runner, design: Columns, samples: int | None, seed: int, warnings: list[str]
+) -> Yield | None:
+    if samples is None:
+        seconds = result.record.seconds_per_design * (1 + len(runner.study.tolerances))
+        if runner.study.quick:
+            # A search's last batch says little here: it may have been one design, or a thousand at every corner.
+            start = time.process_time()
+            estimate_yield(runner, design, _SAMPLE_SIZES[-1], seed)
+            seconds = (time.process_time() - start) / _SAMPLE_SIZES[-1]
+        samples = next((size for size in _SAMPLE_SIZES if size * seconds <= _PATIENCE_SECONDS), 0)
+        if not samples:
+            warnings.append("The model is slow, so no yield was estimated. Ask for one with --samples N.")
+    return estimate_yield(runner, design, samples, seed) if samples else None
+
+
+def production_warnings(
+    result: StoredResult,
+    runner: Runner,
+    design: Columns,
+    nominal: Values,
+    worst: Values | None,
+    batch_yield: Yield | None,
+) -> list[str]:
+    study, record = runner.study, result.record
+    cure = "Put the tolerances under [tolerances], set robust = true under [search], and run the study again."
+    if record.robust:
+        cure = "Put these tolerances under [tolerances] too, and run the study again."
+    if not study.tolerances:
+        scales = margin_scales(result)
+        tight = [name for name in record.limits if nominal[margin_column(name)] < BINDING * scales[name]]
+        if not tight:
+            return []
+        return [
+            f"This design is within {BINDING * 100:g} % of its limit for {', '.join(tight)}, so the yield of real "
+            "parts is likely to be poor. "
+            f'See the yield with --tolerance "NAME=SIZE". {cure}'
+        ]
+    warnings = []
+    if worst is None:
+        warnings.append(f"{len(study.tolerances)} tolerances make more than {MAX_CORNERS:,} corners; none was checked.")
+    if batch_yield and batch_yield.share < 1 and record.robust and worst and worst[FEASIBLE]:
+        start = "Poor yield: only" if batch_yield.share < _GOOD_YIELD else "Only"
+        warnings.append(
+            f"{start} {percent(batch_yield.share)} of parts hold every limit. "
+            "It holds at every corner and fails between them. "
+            + _learning(result, as_weak_points(study, design, batch_yield.failed_shifts))
+        )
+    elif batch_yield and batch_yield.share < _GOOD_YIELD:
+        warnings.append(f"Poor yield: only {percent(batch_yield.share)} of parts hold every limit. {cure}")
+    elif worst and not worst[FEASIBLE]:
+        warnings.append(f"This design breaks a limit at some corners of its tolerances. {cure}")
+    return warnings
+
+
+def _learning(result: StoredResult, points: list[dict[str, list[float]]]) -> str:
+    folder = result.folder
+    if not add_weak_points(folder, points):
+        return "Raise `inside` under [search], and run the study again."
+    out = folder.with_name(f"{folder.name}-learnt") if folder.name else folder / "learnt"
+    return (
+        "A new search can learn from the parts that failed: "
+        f"designopt run {quoted(folder / STUDY_FILE)} --learn {quoted(folder)} --out {quoted(out)}"
+    )
