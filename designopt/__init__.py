@@ -7,6 +7,7 @@ from designopt._errors import DesignoptError, InputError, ModelError, NoFeasible
 from designopt._version import __version__
 
 if TYPE_CHECKING:
+    from designopt._api.bench import record, suggest
     from designopt._api.description import Description, describe
     from designopt._api.explore import evaluate, simulate, sweep
     from designopt._api.pick import Pick
@@ -57,8 +58,10 @@ __all__ = [
     "model",
     "objective",
     "read_study",
+    "record",
     "run",
     "simulate",
+    "suggest",
     "sweep",
     "takes",
 ]
@@ -67,6 +70,7 @@ __all__ = [
 _HOMES = {
     "_api.description": ("Description", "describe"),
     "_api.explore": ("evaluate", "simulate", "sweep"),
+    "_api.bench": ("record", "suggest"),
     "_api.pick": ("Pick",),
     "_api.result": ("Result",),
     "_api.run": ("load", "read_study", "run"),
