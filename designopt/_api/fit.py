@@ -1,0 +1,94 @@
+"""Finding a model's inputs from measurements."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from designopt._api.explore import Target, opened
+from designopt._api.warn import warn
+from designopt._fit.fitting import Fitted, fit_bench
+from designopt._fit.measurements import read_bench
+from designopt._fit.study_file import check_study_path, whole_study, write_study
+from designopt._fit.summary import describe_fit
+from designopt._pick.subject import prepare
+from designopt._reading.tables import Table, read_table, table_from_frame
+from designopt._study.overrides import Overrides
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FitResult(Mapping[str, float]):
+    """NAME, NAME_low and NAME_high for each free input, as `designopt fit --json` prints them; NaN for no interval."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self._values = fitted.flat()
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return "\n".join([*describe_fit(self._fitted), *(f"Warning: {text}" for text in self.warnings)])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._fitted.warnings
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The model against the measurements. With `path`, the figure is also saved."""
+        from designopt._figures.files import require_matplotlib, save_figure
+
+        require_matplotlib()
+        from designopt._figures.fit import fit_figure
+
+        figure = fit_figure(self._fitted)
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
+
+
+def fit(
+    study: Target,
+    table: Any,
+    free: str | Sequence[str],
+    *,
+    set: Mapping[str, object] | None = None,
+    noise: Mapping[str, object] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    model: str | None = None,
+    jobs: int | None = None,
+) -> FitResult:
+    """The values of the `free` inputs at which the model best meets a table of measurements, with 95 % intervals.
+
+    `table` is what `evaluate` takes, with a column for each measured output; a cell of those may be blank. Bare numbers
+    are in the model's own units. `noise` gives an output's standard deviation, where it is known. `out` is a new study
+    file, which gets the fitted values, and the intervals as tolerances.
+    """
+    target = opened(study)
+    subject = prepare(target, Overrides(set or {}, {"jobs": jobs}), model)
+    if out is not None:
+        check_study_path(Path(out), whole_study(target, model))
+    names = [free] if isinstance(free, str) else list(free)
+    bench = read_bench(subject.source, subject.overrides, lambda expected: _read(table, expected), names)
+    fitted = fit_bench(bench, noise or {})
+    notes = [] if out is None else write_study(Path(out), whole_study(target, model), set or {}, fitted)
+    warn([*subject.warnings, *bench.notes, *fitted.warnings, *notes])
+    return FitResult(fitted)
+
+
+def _read(table: Any, expected: Collection[str]) -> Table:
+    if isinstance(table, str | os.PathLike):
+        return read_table(Path(table), expected)
+    if isinstance(table, list | tuple):
+        import pandas as pd
+
+        table = pd.DataFrame(table)
+    return table_from_frame(table, expected)

@@ -1,0 +1,122 @@
+"""One fit, from the guess to the values, their intervals and the warnings."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designopt._errors import ModelError
+from designopt._evaluation.runner import Runner
+from designopt._fit.descent import Misfit, other_starts
+from designopt._fit.doubts import bound_warnings, determination_warnings, noise_warnings, rival_warnings
+from designopt._fit.intervals import find_directions, find_intervals, find_spread
+from designopt._fit.measurements import Bench
+from designopt._fit.noise import magnitudes, read_stated
+from designopt._fit.patterns import LARGE_MISS, is_exact, misfit_warnings, relative_miss
+from designopt._fit.predictor import Predictor
+from designopt._fit.weights import find_weights
+from designopt.typing import Array, Column
+
+_MOST_WEIGHINGS = 4
+_SETTLED = 0.05
+"""The weights are final once they change by less than this share."""
+_ON_BOUND = 1e-6
+"""SciPy nears a bound and never reaches it. This share of an input's size counts as there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`intervals` has low and high for each free input; NaN if there is none. `guessed` is the model before the fit."""
+
+    bench: Bench
+    point: Array
+    intervals: Array
+    predicted: Array
+    guessed: Array
+    warnings: tuple[str, ...]
+
+    def flat(self) -> dict[str, float]:
+        return {
+            entry.name + suffix: float(value)
+            for entry, best, interval in zip(self.bench.free, self.point, self.intervals, strict=True)
+            for suffix, value in zip(("", "_low", "_high"), (best, *interval), strict=True)
+        }
+
+
+def fit_bench(bench: Bench, noise: Mapping[str, object], progress: Callable[[int], None] = lambda _: None) -> Fitted:
+    """`noise` has the standard deviations that the user knows. `progress` hears how many designs were evaluated."""
+    measured = bench.measured
+    stated, usual = read_stated(measured, noise), magnitudes(measured)
+    guess = np.array([entry.start for entry in bench.free])
+    with Runner(bench.study) as runner:
+        predictor = Predictor(bench, runner, progress)
+        misfit = Misfit(predictor, measured.values, usual)
+        (best, converged), *rivals = _minima(bench, misfit, guess)
+        for weighing in range(_MOST_WEIGHINGS + 1):
+            predictor.choose_steps(best, usual)
+            slopes = predictor.slopes(best)
+            directions = find_directions(slopes, usual, predictor.slope_error)
+            weights = find_weights(measured, predictor.at(best), slopes @ directions.seen, stated)
+            change, misfit = weights.noise / misfit.noise, replace(misfit, noise=weights.noise)
+            # The same share for all moves no minimum.
+            if change.max() < (1 + (_SETTLED if weighing else 1e-9)) * change.min() or weighing == _MOST_WEIGHINGS:
+                break
+            best, converged = misfit.descend(best)
+        best = _onto_bounds(misfit, best)
+        predicted, spread = predictor.at(best), find_spread(slopes, directions, weights)
+        intervals = find_intervals(misfit, best, spread)
+        warnings = [
+            *([] if converged else ["The fit did not come to rest. Start it from these values with --set."]),
+            *misfit_warnings(measured, predicted, slopes @ directions.seen, weights.noise, stated),
+            *determination_warnings(bench, best, intervals, directions, spread),
+            *noise_warnings(bench, intervals, weights, is_exact(measured, predicted) and not stated),
+            *bound_warnings(bench, best, intervals),
+            *rival_warnings(bench, misfit, best, intervals, directions, [point for point, _ in rivals]),
+            *_rejections(bench, predictor.failures(best)),
+        ]
+        return Fitted(bench, best, intervals, predicted, predictor.at(guess), tuple(warnings))
+
+
+def _minima(bench: Bench, misfit: Misfit, guess: Array) -> list[tuple[Array, bool]]:
+    """The best first. A model that takes one design at a time gets other starts only if the guess leads nowhere."""
+    predictor, measured = misfit.predictor, bench.measured
+
+    def descend(starts: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
+        for start in starts:
+            predictor.choose_steps(start, misfit.noise)
+            yield misfit.descend(start)
+
+    def is_near(point: Array) -> bool:
+        return all(relative_miss(measured, predictor.at(point), at) < LARGE_MISS for at in measured.outputs.values())
+
+    found = list(descend([guess] if np.isfinite(misfit.at(guess)) else []))
+    if bench.study.model.vectorized or not found or not is_near(found[0][0]):
+        found += descend(other_starts(misfit, bench.free, found[0][0] if found else None))
+    if not found:
+        at = int(np.isnan(predictor.at(guess)).argmax())
+        name = next(name for name, which in measured.outputs.items() if at in which)
+        raise ModelError(
+            f"{measured.source}, line {measured.lines[at]}: the model gives no {name} for this design "
+            f"({predictor.failures(guess)[at] or 'it does not exist'}), and no other start gave every value. "
+            "Check that line, leave its cell blank, or give a better guess with --set."
+        )
+    # Of minima that are equally good, the one that the user's guess leads to.
+    least = min(misfit.at(point) for point, _ in found)
+    return sorted(found, key=lambda entry: misfit.at(entry[0]) > least * 1.001 + 1e-14)
+
+
+def _onto_bounds(misfit: Misfit, point: Array) -> Array:
+    predictor = misfit.predictor
+    for bounds in (predictor.low, predictor.high):
+        for at in np.flatnonzero(np.abs(point - bounds) < 1e3 * _ON_BOUND * predictor.sizes):
+            moved = np.where(np.arange(len(point)) == at, bounds, point)
+            is_there = abs(point[at] - bounds[at]) < _ON_BOUND * predictor.sizes[at]
+            if misfit.at(moved) <= misfit.at(point) + (0.01 if is_there else 0.0):
+                point = moved
+    return point
+
+
+def _rejections(bench: Bench, failures: Column) -> Iterator[str]:
+    lines = {reason: line for reason, line in zip(failures[::-1], bench.measured.lines[::-1], strict=True) if reason}
+    for reason, line in list(lines.items())[:3]:
+        yield f"{bench.measured.source}, line {line}: with the fitted values the model rejects this design: {reason}."

@@ -1,0 +1,120 @@
+"""Which free inputs the measurements determine, and their 95 % intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from designopt._fit.descent import Misfit
+from designopt._fit.weights import Weights
+from designopt.typing import Array, Mask
+
+CONFIDENCE = 0.95
+
+_PARALLEL = (1e-6, 0.02)
+"""Effects that differ by less than the slopes' error are the same. That limit is kept within these two."""
+_INVOLVED = 0.03
+"""An input with a smaller part in a change that has no effect is determined all the same."""
+_END_PRECISION = 0.02
+_MOST_TRIES = 10
+_GROWTH = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """The columns of `seen` are the changes of the point that show in the measurements."""
+
+    seen: Array
+    idle: Mask
+    """Inputs that change no measurement."""
+    tangled: Mask
+    """Inputs whose effect others can make up for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """What the model's tangent says. At the end of an input's interval, the misfit has risen by its `reach` squared."""
+
+    covariance: Array
+    reach: Array
+    """NaN for an input that has no interval."""
+
+
+def find_directions(slopes: Array, magnitudes: Array, slope_error: float) -> Directions:
+    effects = slopes / magnitudes[:, None]
+    norms = np.linalg.norm(effects, axis=0)
+    idle = norms == 0
+    norms[idle] = 1.0
+    _, strengths, changes = np.linalg.svd(effects / norms, full_matrices=False)
+    seen = changes[strengths > np.clip(slope_error, *_PARALLEL)].T
+    tangled = ~idle & (1 - (seen**2).sum(axis=1) > _INVOLVED**2)
+    return Directions(seen / norms[:, None] / strengths[: seen.shape[1]], idle, tangled)
+
+
+def find_spread(slopes: Array, directions: Directions, weights: Weights) -> Spread:
+    seen = directions.seen
+    to_point = seen @ np.linalg.inv(np.linalg.qr(slopes @ seen / weights.noise[:, None], "r"))
+    covariance, reach = to_point @ to_point.T, np.full(len(seen), np.nan)
+    for at in np.flatnonzero(~directions.idle & ~directions.tangled) if weights.cases else ():
+        scaled = seen[at] / np.sqrt(covariance[at, at])
+        means, deviations = weights.means @ scaled, np.sqrt(np.abs(weights.covariances @ scaled @ scaled))
+        reach[at] = max(_half_width(means[case], deviations[case]) for case in weights.cases)
+    return Spread(covariance, reach)
+
+
+def _half_width(means: Array, deviations: Array) -> float:
+    """Of the interval around 0 that holds `CONFIDENCE` of a mixture of normal distributions."""
+
+    def excess(half: float) -> float:
+        held = special.ndtr((half - means) / deviations) - special.ndtr((-half - means) / deviations)
+        return float(held.mean() - CONFIDENCE)
+
+    return float(brentq(excess, 0, np.quantile(np.abs(means) + 4 * deviations, 0.99), rtol=1e-4))
+
+
+def find_intervals(misfit: Misfit, best: Array, spread: Spread) -> Array:
+    """Low and high for each input, by the profile of the misfit, so that a curved model gets an uneven interval."""
+    intervals = np.full((len(best), 2), np.nan)
+    for at in np.flatnonzero(np.isfinite(spread.reach)).tolist():
+        intervals[at] = [_end(misfit, best, spread, at, side) for side in (-1, 1)]
+    return intervals
+
+
+def _end(misfit: Misfit, best: Array, spread: Spread, at: int, side: int) -> float:
+    """Moves one input, with the others fitted again, until the misfit has risen enough. Infinite if it never does."""
+    predictor, least = misfit.predictor, misfit.at(best)
+    bound = float(predictor.high[at] if side > 0 else predictor.low[at])
+    room = abs(bound - best[at])
+    along = side * spread.covariance[at] / spread.covariance[at, at]
+
+    def rise(point: Array) -> float:
+        """1 at the end of the interval."""
+        return float(np.sqrt(max(misfit.at(point) - least, 0.0)) / spread.reach[at])
+
+    inside, inside_rise, inside_point = 0.0, 0.0, best
+    outside, outside_rise = np.inf, np.inf
+    distance = min(float(spread.reach[at] * np.sqrt(spread.covariance[at, at])), room)
+    for attempt in range(_MOST_TRIES):
+        point = np.clip(best + distance * along, predictor.low, predictor.high)
+        # Where the tangent holds, as it mostly does, one evaluation settles this end.
+        if attempt or abs(rise(point) - 1) > _END_PRECISION:
+            nearby = np.where(np.arange(len(best)) == at, point, inside_point)
+            onward = best + (inside_point - best) * distance / inside if inside else point
+            starts = [point, nearby, np.clip(onward, predictor.low, predictor.high)]
+            point = misfit.descend(min(starts, key=misfit.at), held=at, precision=1e-3)[0]
+        risen = rise(point)
+        if risen <= 1 and distance >= room:
+            return bound
+        if abs(risen - 1) <= _END_PRECISION:
+            return float(best[at] + side * min(distance / risen, room))
+        if risen < 1:
+            inside, inside_rise, inside_point = distance, risen, point
+        else:
+            outside, outside_rise = distance, risen
+        if np.isinf(outside):
+            distance = min(distance * min((1 + attempt / 4) / max(risen, 1e-9), _GROWTH), room)
+        else:
+            share = (1 - inside_rise) / (outside_rise - inside_rise) if np.isfinite(outside_rise) else 0.5
+            distance = inside + (outside - inside) * min(max(share, 0.15), 0.85)
+    return float(best[at] + side * outside) if np.isfinite(outside) else bound

@@ -1,0 +1,146 @@
+"""Whether what a fit leaves over is noise, or shows that the model or a measurement is wrong."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import special
+
+from designopt._columns import is_numeric
+from designopt._fit.measurements import Measurements
+from designopt._fit.noise import EXACT, magnitudes, noise_shapes, own_directions
+from designopt._text import format_value
+from designopt.typing import Array, Indices
+
+_FALSE_ALARMS = 0.005
+"""So often each of the checks may warn of a model that is right."""
+LARGE_MISS = 0.15
+"""Few instruments scatter by this share of an output's values."""
+_SMALL_MISS = 1e-5
+"""Below this share, a pattern comes from rounding and harms nobody."""
+_MOST_GROUPS = 200
+_NEW_PART = 1e-3
+"""A pattern that the free inputs can make, but for this share, is none."""
+_CURE = "The intervals do not cover an error of the model. Look at --plot; check the fixed inputs, or free another."
+
+
+def relative_miss(measured: Measurements, predicted: Array, which: Indices) -> float:
+    values = measured.values[which]
+    return float(np.linalg.norm(values - predicted[which]) / (np.linalg.norm(values) or np.inf))
+
+
+def misfit_warnings(
+    measured: Measurements, predicted: Array, basis: Array, noise: Array, stated: Mapping[str, Array]
+) -> list[str]:
+    """Each output is first judged as if it were fitted alone, and then beside the others."""
+    found = [_output_warning(measured, predicted, basis, name, stated.get(name)) for name in measured.outputs]
+    if not any(found) and _agreement(measured, predicted, basis, noise, stated) < _FALSE_ALARMS:
+        misses = (f"{n} by {100 * relative_miss(measured, predicted, at):.2g} %" for n, at in measured.outputs.items())
+        return [
+            "The model does not fit the measurements: the outputs ask for different values of the free inputs. "
+            f"It misses {', '.join(misses)}. {_CURE}"
+        ]
+    return [text for text in found if text]
+
+
+def _output_warning(measured: Measurements, predicted: Array, basis: Array, name: str, stated: Array | None) -> str:
+    which, level = measured.outputs[name], _FALSE_ALARMS / len(measured.outputs)
+    share, misses = relative_miss(measured, predicted, which), (measured.values - predicted)[which]
+    if share < _SMALL_MISS:
+        return ""
+    patterns, chances, oddest = list(_patterns(measured, predicted, which)), [], []
+    # A finding counts only if it holds for either shape of the noise.
+    for shape in noise_shapes(predicted[which]) if stated is None else [stated]:
+        left, used = _alone(misses, basis[which], shape)
+        chances.append([_chance(left, used, columns / shape[:, None]) * len(patterns) for _, columns in patterns])
+        oddest.append(_oddness(left, used))
+    pattern, odd = np.max(chances, axis=0), np.max(oddest, axis=0)
+    if odd.min() < min(level, pattern.min()):
+        unit, at = measured.units[name], which[odd.argmin()]
+        return (
+            f"{measured.source}, line {measured.lines[at]}: {name} is {format_value(measured.values[at], unit)}, "
+            f"and the model gives {format_value(predicted[at], unit)}. It fits the others far better. "
+            "Check that value: it pulls the result."
+        )
+    opening = f"The model does not fit the measured {name}: it misses by {100 * share:.2g} %"
+    if pattern.min() < level:
+        return f"{opening}, {patterns[pattern.argmin()][0]}. {_CURE}"
+    if stated is not None and special.chdtrc(max(len(which) - used.shape[1], 1), left @ left) < level:
+        return f"{opening}, which is more than the stated noise explains. {_CURE}"
+    if stated is None and share > LARGE_MISS:
+        return f"{opening}. If the measurements really scatter so much, say so with --noise. {_CURE}"
+    return ""
+
+
+def _alone(misses: Array, basis: Array, shape: Array) -> tuple[Array, Array]:
+    """What is left of some misses after a fit to them alone, in units of the shape; and the directions that it used."""
+    used = own_directions(basis, shape)
+    return misses / shape - used @ (used.T @ (misses / shape)), used
+
+
+def _agreement(
+    measured: Measurements, predicted: Array, basis: Array, noise: Array, stated: Mapping[str, Array]
+) -> float:
+    """The chance that one fit for all outputs is, by noise alone, so much worse than a fit for each."""
+    misses, noise = measured.values - predicted, noise.copy()
+    apart, directions, least_spare = 0.0, -basis.shape[1], 1e6
+    for name, which in measured.outputs.items():
+        spare = len(which) - own_directions(basis[which], noise[which]).shape[1]
+        if spare and name not in stated:
+            sizes = [
+                s * np.linalg.norm(_alone(misses[which], basis[which], s)[0]) for s in noise_shapes(predicted[which])
+            ]
+            noise[which] = np.maximum(np.max(sizes, axis=0) / np.sqrt(spare), _SMALL_MISS * magnitudes(measured)[which])
+            least_spare = min(least_spare, spare)
+        left, used = _alone(misses[which], basis[which], noise[which])
+        apart, directions = apart + float(left @ left), directions + used.shape[1]
+    if directions < 1:
+        return 1.0
+    together = np.linalg.qr(basis / noise[:, None])[0]
+    worse = np.sum((misses / noise) ** 2) - np.sum((together.T @ (misses / noise)) ** 2) - apart
+    return float(special.fdtrc(directions, least_spare, max(worse, 0.0) / directions))
+
+
+def is_exact(measured: Measurements, predicted: Array) -> bool:
+    return bool((np.abs(measured.values - predicted) <= 10 * EXACT * magnitudes(measured)).all())
+
+
+def _patterns(measured: Measurements, predicted: Array, which: Indices) -> Iterator[tuple[str, Array]]:
+    """Patterns that an error of the model leaves, each as words and as the columns that span it."""
+    design = measured.design[which]
+    yield "mostly to one side", np.ones((len(which), 1))
+    causes = {name: measured.designs[name][design] for name in measured.given} | {"the value": predicted[which]}
+    for name, column in causes.items():
+        levels, level = np.unique(column if is_numeric(column) else column.astype(str), return_inverse=True)
+        words = f"and the miss changes with {name}"
+        if is_numeric(column):
+            # By rank, so that values which span decades count alike.
+            for degree in range(1, min(len(levels), 4)):
+                yield words, np.vander(2 * level / (len(levels) - 1) - 1, degree + 1)
+        elif 1 < len(levels) <= _MOST_GROUPS:
+            yield words, np.eye(len(levels))[level]
+    designs, group = np.unique(design, return_inverse=True)
+    if 1 < len(designs) < min(len(which), _MOST_GROUPS):
+        yield "far more than repeated measurements differ", np.eye(len(designs))[group]
+
+
+def _chance(left: Array, used: Array, pattern: Array) -> float:
+    """That noise alone follows the pattern so closely: an F test of what it adds to the directions `used`."""
+    pattern = np.linalg.qr(pattern)[0]
+    added, strengths, _ = np.linalg.svd(pattern - used @ (used.T @ pattern), full_matrices=False)
+    added = added[:, strengths > _NEW_PART]
+    explained, spare = np.sum((added.T @ left) ** 2), len(left) - used.shape[1] - added.shape[1]
+    if spare < 1 or not explained:
+        return 1.0
+    rest = max(left @ left - explained, 1e-12 * explained)
+    return float(special.fdtrc(added.shape[1], spare, explained / added.shape[1] / (rest / spare)))
+
+
+def _oddness(left: Array, used: Array) -> Array:
+    """For each measurement, the chance that any lies so far from what the others say."""
+    free, others = 1 - (used**2).sum(axis=1), len(left) - used.shape[1] - 1
+    if others < 2 or not left.any():
+        return np.ones(len(left))
+    explained = np.where(free > _NEW_PART, left**2 / np.maximum(free, _NEW_PART), 0.0)
+    rest = np.maximum(left @ left - explained, 1e-12 * (left @ left))
+    chances: Array = len(left) * special.fdtrc(1, others, explained / (rest / others))
+    return chances

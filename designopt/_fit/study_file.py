@@ -1,0 +1,124 @@
+"""Writes the study again, with the fitted values, and their intervals as tolerances."""
+
+import math
+import os
+import textwrap
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from designopt._errors import InputError
+from designopt._files import check_output_path, writing
+from designopt._fit.fitting import Fitted
+from designopt._fit.summary import describe_fit, digits_for
+from designopt._pick.restore import restore_source
+from designopt._pick.subject import Picked, prepare
+from designopt._study.build import build_study
+from designopt._study.input_columns import family
+from designopt._study.overrides import Overrides, plain, typed
+from designopt._study.paths import code_entries, code_in_file
+from designopt._study.source import Source, parse_study
+from designopt._study.vectors import as_written, spread_values, spread_variables
+from designopt._text import printable
+
+_SPREAD = {"fixed": spread_values, "variables": spread_variables}
+
+
+def whole_study(target: Source | Picked, model: str | None) -> Source:
+    """Of a picked design, the study that found it, so that the search can be run again."""
+    source = target if isinstance(target, Source) else restore_source(target.result, target.code)
+    return prepare(source, Overrides(), model).source
+
+
+def check_study_path(path: Path, source: Source) -> None:
+    check_output_path(path, "a study", (".toml",))
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already, and a fit replaces no study. Name another file, or remove it.")
+    if any(map(callable, code_entries(source))):
+        raise InputError(f'{path} cannot hold a function of this session. Name it as "file.py:function" in the study.')
+
+
+def write_study(path: Path, source: Source, values: Mapping[str, object], fitted: Fitted) -> list[str]:
+    """`values` are those of --set. Returns notes."""
+    check_study_path(path, source)
+    document = plain(source.document)
+    for key in ("fixed", "variables", "tolerances", "search"):
+        document.setdefault(key, {})
+    written = dict(document)
+    document |= {key: spread(written[key]) for key, spread in _SPREAD.items()}
+    # Earlier outputs were computed with the values that the fit replaces.
+    document["search"].pop("reuse", None)
+    notes = [*_add_missing(document, spread_values(plain(values)), fitted), *_add_fitted(document, fitted)]
+    document |= {key: as_written(document[key], written[key], spread) for key, spread in _SPREAD.items()}
+    try:
+        study = build_study(replace(source, document=document))
+    except InputError as error:
+        raise InputError(f"{path} is not written, since the fitted study would not run: {error}") from None
+    if study.tolerances and study.variables and not study.settings.robust:
+        notes.append("`pick` checks the tolerances. For the search to keep them too, set robust = true under [search].")
+    warnings = [line for text in fitted.warnings for line in textwrap.wrap(f"Warning: {text}", 110)]
+    remarks = "\n".join([f"The study {source.label}.", *describe_fit(fitted), *["", *warnings] * bool(warnings)])
+    head = "".join(f"# {printable(line)}".rstrip() + "\n" for line in remarks.split("\n"))
+    body = tomli_w.dumps(_with_near_paths(parse_study(study.text, str(path)), path.resolve().parent))
+    with writing(path) as draft:
+        draft.write_text(f"{head}\n{body}", "utf-8", errors="backslashreplace")
+    return notes
+
+
+def _add_fitted(document: dict[str, Any], fitted: Fitted) -> list[str]:
+    notes = []
+    for entry, value, (low, high) in zip(fitted.bench.free, fitted.point.tolist(), fitted.intervals, strict=True):
+        rounded = min(max(float(f"{value:.{digits_for(value, high - low) + 2}g}"), entry.low), entry.high)
+        document["variables"].pop(entry.name, None)
+        document["fixed"][entry.name] = typed(rounded, entry.unit)
+        # A tolerance is the same to both sides, so the longer side counts.
+        size, before = max(value - low, high - value), document["tolerances"].get(entry.name)
+        if not math.isfinite(size):
+            kept = "no tolerance" if before is None else f"the study's tolerance, {before}"
+            notes.append(f"{entry.name} has no closed interval, so it has {kept}.")
+            continue
+        document["tolerances"][entry.name] = typed(float(f"{size:.4g}"), entry.unit)
+        if before is not None:
+            notes.append(
+                f"The interval of {entry.name} replaces its tolerance of {before}. It says how well the tested parts "
+                "are known. Widen it if other parts will differ from them."
+            )
+    return notes
+
+
+def _add_missing(document: dict[str, Any], values: Mapping[str, object], fitted: Fitted) -> list[str]:
+    """The table and --set describe the test. They go into the study only where it says nothing."""
+    study, measured = fitted.bench.study, fitted.bench.measured
+    stated = {*document["fixed"], *document["variables"], *(study.catalog.inputs if study.catalog else ())}
+    free, kept = {entry.name for entry in fitted.bench.free}, []
+    for name, quantity in study.inputs.items():
+        members = family(study.model, name)
+        own = study.model.inputs.get(members[0], quantity)
+        if name in free:
+            continue
+        if stated.intersection(members):
+            kept += [name] * (name in values and name not in document["variables"])
+        elif name in values:
+            document["fixed"][name] = typed(values[name], quantity.unit)
+        elif name in measured.given and own.default is None and not (own.optional and name in study.model.inputs):
+            built = [typed(value, quantity.unit) for value in np.unique(measured.designs[name]).tolist()]
+            document["variables" if built[1:] else "fixed"][name] = {"choices": built} if built[1:] else built[0]
+    return [f"--set describes the test, so the new study keeps its own {', '.join(kept)}."] * bool(kept)
+
+
+def _with_near_paths(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Files in the study's own folder are named from there, so that the folder can move."""
+
+    def near(entry: Any) -> Any:
+        return entry.removeprefix(f"{folder.as_posix()}/") if code_in_file(entry) else entry
+
+    document["model"] = near(document["model"])
+    for key in document.keys() & {"objectives", "constraints"}:
+        document[key] = {near(name): entry for name, entry in document[key].items()}
+    if "catalog" in document:
+        document["catalog"]["file"] = document["catalog"]["file"].removeprefix(f"{folder.as_posix()}/")
+    return document

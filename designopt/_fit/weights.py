@@ -1,0 +1,102 @@
+"""The weight of each measurement, and the doubt that is left because its noise is known only roughly.
+
+Each output has a noise of its own size and shape. A few measurements settle neither, so both are averaged over what
+the measurements allow: a Gibbs sampler, with equal odds for the shapes and for each decade of the size. For one
+output and one shape that gives Student's t. It works on the model's tangent, and so costs no evaluation.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from designopt._fit.measurements import Measurements
+from designopt._fit.noise import EXACT, magnitudes, noise_shapes, own_directions
+from designopt.typing import Array, Indices, Mask
+
+_CHAINS = 400
+_WARM_UP = 10
+_KEPT = 15
+"""With these, the length of an interval is good to about 2 %."""
+_PLAUSIBLE = 0.05
+"""A shape with these odds may be the true one, so the intervals must hold for it."""
+_LUCK = 0.5
+"""Of several outputs, one may look precise by luck, and then outweigh the others. Each gives up so many values."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """`noise` weighs the measurements. The outputs `borrowed` have too few values, and count as rough as the roughest.
+
+    Each draw has a mean and a covariance of the shift along the basis. Each of the `cases` selects the draws
+    with one plausible shape of one output. There are none if no measurement is to spare.
+    """
+
+    noise: Array
+    borrowed: list[str]
+    means: Array
+    covariances: Array
+    cases: list[Mask]
+
+
+class _Group:
+    """Measurements with one size of noise. For each shape, a small triangle stands for all their rows."""
+
+    def __init__(self, which: Indices, shapes: Array, basis: Array, misses: Array) -> None:
+        self.which, self.shapes = which, shapes
+        rows = np.column_stack([basis, misses])[which]
+        self.triangles = np.array([np.linalg.qr(rows / shape[:, None], "r") for shape in shapes])
+        self.products = self.triangles.transpose(0, 2, 1) @ self.triangles
+
+    def draw(self, shifts: Array, random: np.random.Generator, given_up: float) -> tuple[Indices, Array]:
+        """For each chain, a shape and the noise as a share of it."""
+        count = len(self.which) - given_up
+        left = self.triangles @ np.column_stack([shifts, -np.ones(_CHAINS)]).T
+        sums = (left**2).sum(axis=1) + count * EXACT**2
+        shape = np.argmax(random.gumbel(size=sums.shape) - count / 2 * np.log(sums), axis=0)
+        return shape, np.sqrt(sums[shape, np.arange(_CHAINS)] / random.chisquare(count, _CHAINS))
+
+
+def find_weights(measured: Measurements, predicted: Array, basis: Array, stated: Mapping[str, Array]) -> Weights:
+    """The columns of `basis` span what the free inputs can change."""
+    outputs, misses, usual = measured.outputs, measured.values - predicted, magnitudes(measured)
+    own = {
+        name: _Group(which, noise_shapes(predicted[which]), basis, misses)
+        for name, which in outputs.items()
+        if name not in stated and len(which) > own_directions(basis[which], usual[which]).shape[1]
+    }
+    known = [_Group(outputs[name], sizes[None], basis, misses) for name, sizes in stated.items()]
+    borrowed = [name for name in outputs if name not in stated and name not in own]
+    rest = [_Group(outputs[name], usual[None, outputs[name]], basis, misses) for name in borrowed]
+    drawn, size = list(own.values()), basis.shape[1]
+    if not own and not known:
+        if len(measured) <= size:
+            return Weights(EXACT * usual, borrowed, np.zeros((0, size)), np.zeros((0, size, size)), [])
+        drawn, rest = [_Group(np.arange(len(measured)), usual[None], basis, misses)], []
+    least_share = max((float(np.mean(group.shapes / usual[group.which])) for group in known), default=0.0)
+
+    random, shifts, first = np.random.default_rng(0), np.zeros((_CHAINS, size)), np.zeros(_CHAINS, np.intp)
+    given_up = _LUCK if len(drawn) + len(known) > 1 else 0.0
+    precisions, means, covariances, shapes = np.zeros(len(measured)), [], [], []
+    for step in range(_WARM_UP + _KEPT):
+        draws = [group.draw(shifts, random, given_up) for group in drawn]
+        roughest = np.max([np.full(_CHAINS, least_share), *(share for _, share in draws)], axis=0)
+        draws += [(first, np.ones(_CHAINS))] * len(known) + [(first, roughest)] * len(rest)
+        members = list(zip([*drawn, *known, *rest], draws, strict=True))
+        total = np.sum([group.products[shape] / share[:, None, None] ** 2 for group, (shape, share) in members], axis=0)
+        # The trace keeps round-off from making the matrix singular, where one output is all but exact.
+        floor = 1e-14 * np.trace(total[:, :-1, :-1], axis1=1, axis2=2)[:, None, None] * np.eye(size)
+        root = np.linalg.inv(np.linalg.cholesky(total[:, :-1, :-1] + floor)).transpose(0, 2, 1)
+        covariance = root @ root.transpose(0, 2, 1)
+        mean = (covariance @ total[:, :-1, -1:])[:, :, 0]
+        shifts = mean + (root @ random.standard_normal((_CHAINS, size, 1)))[:, :, 0]
+        if step >= _WARM_UP:
+            means.append(mean)
+            shapes.append([shape for shape, _ in draws])
+            covariances.append(covariance)
+            for group, (shape, share) in members:
+                precisions[group.which] += np.bincount(shape, share**-2, len(group.shapes)) @ group.shapes**-2
+    noise = np.sqrt(_CHAINS * _KEPT / precisions)
+    cases = [of_group == shape for of_group in np.concatenate(shapes, axis=1) for shape in (0, 1)]
+    cases = [case for case in cases if case.mean() >= _PLAUSIBLE]
+    return Weights(noise, borrowed, np.concatenate(means), np.concatenate(covariances), cases)
