@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from designopt._api.bench import record, suggest
     from designopt._api.description import Description, describe
     from designopt._api.explore import evaluate, simulate, sweep
+    from designopt._api.fit import FitResult, fit
     from designopt._api.pick import Pick
     from designopt._api.result import Result
     from designopt._api.run import load, read_study, run
@@ -34,6 +35,7 @@ __all__ = [
     "Drawing",
     "Entry",
     "EntryGroup",
+    "FitResult",
     "Guide",
     "InputError",
     "Margin",
@@ -53,6 +55,7 @@ __all__ = [
     "constraint",
     "describe",
     "evaluate",
+    "fit",
     "gives",
     "load",
     "model",
@@ -71,6 +74,7 @@ _HOMES = {
     "_api.description": ("Description", "describe"),
     "_api.explore": ("evaluate", "simulate", "sweep"),
     "_api.bench": ("record", "suggest"),
+    "_api.fit": ("FitResult", "fit"),
     "_api.pick": ("Pick",),
     "_api.result": ("Result",),
     "_api.run": ("load", "read_study", "run"),
