@@ -1,7 +1,7 @@
 """The columns of a design table that are no inputs: labels, measured values and the outputs of an earlier run."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,7 +60,7 @@ def check_headers(study: Study, table: Table, others: Collection[int]) -> list[s
 
 def carry(study: Study, table: Table, others: Collection[int], evaluated: Evaluated) -> Carried:
     """No column is lost, except that a result's own outputs are computed again."""
-    carried, replaced = Carried(), []
+    carried, replaced = Carried(), dict[str, int]()
     for at in others:
         name, header = table.name(at), table.headers[at].strip()
         if name not in evaluated.columns:
@@ -69,25 +69,36 @@ def carry(study: Study, table: Table, others: Collection[int], evaluated: Evalua
             continue
         values, unit = _beside(table, at, evaluated.columns[name], evaluated.units.get(name, ""))
         differing = _differing_rows(values, evaluated.columns[name])
-        if is_result(table) and len(differing) and name in study.model.inputs and len(family(study.model, name)) == 1:
-            raise InputError(
-                f"{table.source}, line {table.lines[differing[0]]}: {name} is not what the model computes, and the "
-                f"table looks like a result. Remove that column to compute it, or '{FEASIBLE}' to use it."
-            )
         if is_result(table):
-            replaced += [name] * bool(len(differing))
+            replaced |= {name: int(table.lines[row]) for row in differing[:1]}
         else:
             kept = carried.compared[name] = _free(f"table_{name}", carried, evaluated)
             carried.columns[kept], carried.units[kept] = values, unit
             carried.notes.append(f"{name} is computed{_instead(study, name)}. The table's values are kept as {kept}.")
+    carried.notes += _check_replaced(study, table, replaced)
     if labels := [name for name in carried.columns if name not in carried.compared.values()]:
         carried.notes.append(f"Not inputs of the model, so only carried along: {', '.join(labels)}.")
-    if replaced:
-        carried.notes.append(
-            f"The table looks like a result, so these are computed again, and differ from it: {', '.join(replaced)}. "
-            f"To keep both, remove its column '{FEASIBLE}'."
-        )
     return carried
+
+
+def _check_replaced(study: Study, table: Table, replaced: Mapping[str, int]) -> list[str]:
+    """`replaced` has the first line in which each of a result's columns differs from what is computed.
+
+    Some of them are inputs too, so their values may have been given. If lists usually give one, that is too likely.
+    """
+    model = study.model
+    optional = [name for name in model.inputs if name not in study.inputs and len(family(model, name)) == 1]
+    doubtful = [name for name in optional if name in replaced]
+    present = ", ".join(filter(table.has, optional))
+    keep = f"remove the column '{FEASIBLE}'" + (f"; these then count as given: {present}." if present else ".")
+    if usual := [name for name in doubtful if model.inputs[name].headers]:
+        raise InputError(
+            f"{table.source}, line {replaced[usual[0]]}: {' and '.join(usual)} is not what the model computes, and the "
+            f"table looks like a result. Remove that column to compute it. To use it, {keep}"
+        )
+    first = [*doubtful, *(name for name in replaced if name not in doubtful)]
+    note = f"The table looks like a result, so these are computed again, and differ from it: {', '.join(first)}."
+    return [f"{note} To keep the table's values, {keep}"] if replaced else []
 
 
 def _is_added(name: str) -> bool:

@@ -8,9 +8,10 @@ import functools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 from designopt._errors import InputError
-from designopt._reading.cells import Grid, Reach, Remark, text_of
+from designopt._reading.cells import Cell, Grid, Reach, Remark, text_of
 from designopt._reading.mentions import TELLING_WORD, Mention, mentions, unit_named
 from designopt._reading.unit_kinds import IMPERIAL, METRIC, SI, is_coherent, is_same_unit, same_kind, system_of
 from designopt._reading.words import folded, shown
@@ -97,9 +98,9 @@ class Remarks:
                 found.general for text in words if " " in text.strip() for found in mentions(text)
             ):
                 yield Remark("the header", header, Reach.ASIDE)
-            if not isinstance(cells, list) or at in self._unit_columns:
+            if not isinstance(cells, list) or at in self._unit_columns or _are_digits(cells):
                 continue
-            texts = [text for text in dict.fromkeys(cells) if isinstance(text, str) and not text[:1].isdigit()]
+            texts = [text for text in dict.fromkeys(cells) if isinstance(text, str)]
             if len(texts) <= _MOST_UNITS and all(_is_unit(text_of(cell)) for cell in dict.fromkeys(cells)):
                 yield from (Remark(place, text, Reach.ASIDE) for text in texts)
             elif TELLING_WORD.search("\n".join(texts)):
@@ -110,6 +111,14 @@ class Remarks:
                         yield Remark(place, text, Reach.ROWS, cells.index(text))
                     elif found:
                         yield Remark(place, text, Reach.ASIDE)
+
+
+def _are_digits(cells: list[Cell]) -> bool:
+    """A quick way past the usual column of numbers."""
+    try:
+        return not "".join(cast(list[str], cells)).encode(errors="replace").translate(None, b"0123456789.,+-eE ")
+    except TypeError:
+        return False
 
 
 def _is_unit(text: str) -> bool:

@@ -162,3 +162,14 @@ def test_springs_by_outside_diameter_and_total_coils(tmp_path):
     notes = " ".join(evaluate(coil_diameter="OD", active_coils="Total coils").attrs["notes"])
     assert "looks like outside_diameter" in notes
     assert "looks like total_coils" in notes
+
+
+def test_an_edited_result_gets_no_stale_strength():
+    fixed = {"spring_deflection": "2 mm", "material": "music-wire", "active_coils": 8, "free_length": "60 mm"}
+    study = {"model": "coil-spring", "fixed": fixed}
+    first, second = (designopt.evaluate(study, {"wire_diameter": wire, "coil_diameter": 20}) for wire in (2, 3))
+    with pytest.raises(designopt.InputError, match=r"count as given: spring_rate, tensile_strength"):
+        designopt.evaluate(study, first.assign(wire_diameter=3))
+    with pytest.warns(UserWarning, match="differ from it: tensile_strength"):
+        edited = designopt.evaluate(study, first.drop(columns="spring_rate").assign(wire_diameter=3))
+    assert edited.fatigue_safety[0] == second.fatigue_safety[0]
