@@ -70,7 +70,8 @@ def carry(study: Study, table: Table, others: Collection[int], evaluated: Evalua
         values, unit = _beside(table, at, evaluated.columns[name], evaluated.units.get(name, ""))
         differing = _differing_rows(values, evaluated.columns[name])
         if is_result(table):
-            replaced |= {name: int(table.lines[row]) for row in differing[:1]}
+            if len(differing):
+                replaced[name] = int(table.lines[differing[0]])
         else:
             kept = carried.compared[name] = _free(f"table_{name}", carried, evaluated)
             carried.columns[kept], carried.units[kept] = values, unit
