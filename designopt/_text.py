@@ -8,6 +8,9 @@ import subprocess
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+NARROWEST_CELL = 18
+"""In less room, text that wraps in a table's cell would stand one word to a line."""
+_GAP = 2
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -45,20 +48,74 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(words: Sequence[str], most: int | None = 6, last: str = " and ") -> str:
+    """As in "a, b and c", or "a, b and 12 more"."""
+    if most and len(words) > most:
+        return f"{', '.join(words[: most - 1])} and {len(words) - most + 1:,} more"
+    return last.join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def text_table(rows: Sequence[Sequence[str]], *, left: Collection[int] = (0,), width: int | None = None) -> list[str]:
-    """Aligned lines that never cut a cell. Columns that do not fit `width` follow below, beside the first again."""
-    cells = [[printable(cell).replace("\n", " ").replace("\t", " ") for cell in row] for row in rows]
-    sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    """Aligned lines that never cut a cell.
+
+    Text in the last column may run over `width`, as the terminal wraps it. Other columns that do not fit follow
+    below, beside the first again: for a table with a design in each row, use `headed_table`.
+    """
+    cells = _cleaned(rows)
+    sizes = _sizes(cells, left)
     blocks = [[0]]
     for index in range(1, len(sizes)):
-        if width and len(blocks[-1]) > 1 and sum(sizes[at] + 2 for at in blocks[-1]) + sizes[index] > width:
+        if width and len(blocks[-1]) > 1 and sum(sizes[at] + _GAP for at in blocks[-1]) + sizes[index] > width:
             blocks.append([0])
         blocks[-1].append(index)
     lines = []
     for block in blocks if cells else ():
         aligned = ([(row[at].ljust if at in left else row[at].rjust)(sizes[at]) for at in block] for row in cells)
-        lines += ["", *("  ".join(row).rstrip() for row in aligned)]
+        lines += ["", *((" " * _GAP).join(row).rstrip() for row in aligned)]
     return lines[1:]
+
+
+def headed_table(columns: Sequence[Sequence[str]], *, left: Collection[int], width: int | None) -> list[str] | None:
+    """Each column is a name, a unit and cells. None if they do not fit side by side, even with the names folded."""
+    heads = [[column[0]] for column in columns]
+    while True:
+        depth = max(map(len, heads))
+        padded = [
+            [""] * (depth - len(head)) + [*head, *column[1:]] for head, column in zip(heads, columns, strict=True)
+        ]
+        rows = [row for row in zip(*padded, strict=True) if any(row)]
+        sizes = _sizes(_cleaned(rows), left)
+        if not width or sum(sizes) + _GAP * (len(sizes) - 1) <= width:
+            return text_table(rows, left=left)
+        folded = [_folded(column) for column in columns]
+        savings = [max(map(len, head)) - max(map(len, short)) for head, short in zip(heads, folded, strict=True)]
+        if max(savings) <= 0:
+            return None
+        widest = savings.index(max(savings))
+        heads[widest] = folded[widest]
+
+
+def _folded(column: Sequence[str]) -> list[str]:
+    """A column's name on several lines, broken after its underscores and spaces."""
+    words = re.split(r"(?<=[_ ])", column[0])
+    room, lines = max(map(len, [*words, *column[1:]])), [""]
+    for word in words:
+        if len(lines[-1] + word) > room:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
+
+
+def _cleaned(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    return [[printable(cell).replace("\n", " ").replace("\t", " ") for cell in row] for row in rows]
+
+
+def _sizes(cells: list[list[str]], left: Collection[int]) -> list[int]:
+    """The room that each column needs."""
+    sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    if len(sizes) - 1 in left:
+        sizes[-1] = min(sizes[-1], max([NARROWEST_CELL, *(len(word) for row in cells for word in row[-1].split())]))
+    return sizes
 
 
 def quoted(path: Path) -> str:

@@ -13,8 +13,11 @@ from designopt._api.warn import warn
 from designopt._pick.picking import Handover, pick_designs
 from designopt._pick.ranking import Preference
 from designopt._pick.restore import model_to_draw
+from designopt._reading.display import Display
+from designopt._result.displayed import displayed
 from designopt._result.stored import StoredResult
 from designopt._result.summary import describe_result
+from designopt._result.tables import export_result, result_table
 from designopt._study.source import Source, StudyLike, open_source
 
 if TYPE_CHECKING:
@@ -47,8 +50,16 @@ class Result:
 
     @cached_property
     def trials(self) -> "pd.DataFrame":
-        """Every design that was evaluated, in order."""
-        return to_frame(self._stored.trials_table())
+        """Every design that was evaluated, in order. `on_front` marks those of the front."""
+        return self.table(trials=True)
+
+    def table(self, *, trials: bool = False, units: str | None = None) -> "pd.DataFrame":
+        """The front, or all `trials`, in "inch" or "metric" `units`. `attrs["units"]` names each column's."""
+        return to_frame(result_table(displayed(self._stored, Display.named(units)), trials=trials))
+
+    def export(self, path: str | os.PathLike[str], *, trials: bool = False, units: str | None = None) -> None:
+        """Write that table as .csv, .xlsx or .parquet."""
+        export_result(self._stored, Path(path), Display.named(units), trials=trials)
 
     @overload
     def pick(
@@ -65,6 +76,7 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        units: str | None = None,
         top: None = None,
     ) -> Pick: ...
     @overload
@@ -82,6 +94,7 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        units: str | None = None,
         top: int,
     ) -> list[Pick]: ...
     def pick(
@@ -98,39 +111,42 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        units: str | None = None,
         top: int | None = None,
     ) -> Pick | list[Pick]:
         """Choose one design, the knee unless told otherwise, and evaluate it afresh. See `designopt pick --help`.
 
         With `top`, a list of the best so many. Raises `NoFeasibleDesign` if there is none to choose.
+        `units` is for the printed pick and its datasheet; the values stay in the result's own.
         """
+        display = Display.named(units)
         conditions = [where] if isinstance(where, str) else where
         preference = Preference(maximize, minimize, weights or {}, target or {}, trial, conditions)
         code = self._code if study is None else open_source(study)
         handover = Handover(1 if top is None else top, round or {}, tolerances or {}, samples, seed, code)
-        picks = [Pick(choice, code) for choice in pick_designs(self._stored, preference, handover)]
+        picks = [Pick(choice, code, display) for choice in pick_designs(self._stored, preference, handover)]
         warn(dict.fromkeys(warning for pick in picks for warning in pick.warnings))
         return picks[0] if top is None else picks
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, units: str | None = None) -> "Figure":
         """The front over the other trials, as a matplotlib figure; saved too if given a .png, .svg or .pdf path."""
         from designopt._figures.files import require_matplotlib, save_figure
 
         require_matplotlib()
         from designopt._figures.front import front_figure
 
-        figure = front_figure(self._stored)
+        figure = front_figure(self._stored, Display.named(units))
         if path is not None:
             save_figure(figure, Path(path))
         return figure
 
-    def report(self, path: str | os.PathLike[str], *others: "Result") -> None:
+    def report(self, path: str | os.PathLike[str], *others: "Result", units: str | None = None) -> None:
         """Write the interactive HTML report, with `others` laid over this result."""
         from designopt._report.page import write_report
 
         results = [self, *others]
         models = [model_to_draw(result._stored, result._code) for result in results]
-        write_report([result._stored for result in results], models, Path(path))
+        write_report([result._stored for result in results], models, Path(path), Display.named(units))
 
     def to_optuna(self, storage: str | None = None, *, max_trials: int = 10_000) -> "optuna.Study":
         """The trials as an Optuna study, for its plots; with a `storage` URL, for its dashboard too."""
@@ -139,8 +155,9 @@ class Result:
         return to_optuna(self._stored, storage, max_trials)
 
     def __repr__(self) -> str:
+        stored = self._stored
         return "\n".join(
-            [*describe_result(self._stored, _ROWS_SHOWN), *self._stored.record.notes, *self._stored.warnings]
+            [*describe_result(stored, _ROWS_SHOWN), *stored.record.notes, *stored.remarks, *stored.warnings]
         )
 
     def _repr_html_(self) -> str:

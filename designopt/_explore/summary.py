@@ -7,9 +7,10 @@ from designopt._columns import length, row
 from designopt._explore.designs import Exploration
 from designopt._names import FAILED_CORNER, FAILURE, FEASIBLE, fault, margin_column, worst_column
 from designopt._reading.display import AS_STORED, Display
-from designopt._text import counted, text_table
+from designopt._text import counted, headed_table, listed, text_table
 
 _MOST_ROWS = 200  # More would scroll out of a terminal.
+_MOST_COLUMNS = 40  # Even in a file, wider lines cannot be read.
 _DIGITS = 6
 
 
@@ -22,12 +23,15 @@ def describe_design(found: Exploration, display: Display = AS_STORED) -> list[st
         "Outputs": {name: name for name in values if name not in others},
         "Worst margins (0 or more holds)" if study.settings.robust else "Margins (0 or more holds)": limits,
     }
+    # A costly limit is followed no further than its first failure.
+    unfinished = [limits[limit.name] for limit in study.limits if study.settings.robust and limit.constraint.costly]
     rows = []
     for title, names in groups.items():
         rows += [("", "", ""), (title, "", "")] if names else []
         for name, key in names.items():
             unit = units.get(key, "")
-            rows.append((f"  {name}", display.cell(values.get(key), unit, _DIGITS), display.unit(unit)))
+            remark = " or worse" if key in unfinished and values.get(key, 0) < 0 else ""
+            rows.append((f"  {name}", display.cell(values.get(key), unit, _DIGITS), display.unit(unit) + remark))
     verdict = "feasible" if values[FEASIBLE] else f"not feasible ({fault(values, limits)})"
     return [f"{study.name}: {verdict}.", *text_table(rows, left=(0, 2))]
 
@@ -42,13 +46,22 @@ def describe_designs(
         return [f"{heading} Written to {stored_in}."]
     names = [name for name in dict.fromkeys([*found.given, *(shown or main_outputs(found))]) if name in columns]
     limits = [limit.name for limit in found.study.limits]
-    rows = [[*names, FEASIBLE], [*(display.unit(units.get(name, "")) for name in names), ""]]
-    for values in (row(columns, at) for at in range(min(count, _MOST_ROWS))):
-        verdict = "yes" if values[FEASIBLE] else f"no: {fault(values, limits)}"
-        rows.append([*(display.cell(values[name], units.get(name, ""), _DIGITS) for name in names), verdict])
-    cut = f"These are the first {_MOST_ROWS} rows. " if count > _MOST_ROWS else ""
-    table = text_table([cells for cells in rows if any(cells)], left=(len(names),), width=width)
-    return [heading, "", *table, f"{cut}--out FILE writes every row and column."]
+    designs = [row(columns, at) for at in range(min(count, _MOST_ROWS))]
+    verdicts = [FEASIBLE, "", *("yes" if values[FEASIBLE] else f"no: {fault(values, limits)}" for values in designs)]
+    cells = {}
+    for name in names:
+        unit = units.get(name, "")
+        cells[name] = [name, display.unit(unit), *(display.cell(values[name], unit, _DIGITS) for values in designs)]
+    # Where room is short, what was given goes first: the user has it, and the first column tells the rows apart.
+    dispensable = sorted(names[1:], key=lambda name: name in found.given)
+    while len(cells) > _MOST_COLUMNS or not (
+        table := headed_table([*cells.values(), verdicts], left=[len(cells)], width=width if dispensable else None)
+    ):
+        del cells[dispensable.pop()]
+    notes = [f"These are the first {_MOST_ROWS} rows."] if count > _MOST_ROWS else []
+    if left_out := [name for name in names if name not in cells]:
+        notes.append(f"No room for {listed(left_out)}.")
+    return [heading, "", *table, " ".join([*notes, "--out FILE writes every row and column."])]
 
 
 def main_outputs(found: Exploration) -> list[str]:

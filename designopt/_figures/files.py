@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUFFIXES = (".png", ".svg", ".pdf")
+_DOTS_PER_INCH = 160  # Sharp on a slide or a printed page.
 
 
 def require_matplotlib() -> None:
@@ -30,4 +31,4 @@ def check_figure_path(path: Path) -> None:
 def save_figure(figure: "Figure", path: Path) -> None:
     check_figure_path(path)
     with writing(path) as draft:
-        figure.savefig(draft, format=path.suffix.lower()[1:], dpi=160)
+        figure.savefig(draft, format=path.suffix.lower()[1:], dpi=_DOTS_PER_INCH)

@@ -22,20 +22,31 @@ from designopt._figures.style import (
     plain,
     positions,
 )
-from designopt._names import TRIAL
-from designopt._result.margins import nearest_misses
-from designopt._result.record import Record
+from designopt._names import FEASIBLE, TRIAL
+from designopt._reading.display import AS_STORED, Display
+from designopt._result.displayed import displayed
+from designopt._result.margins import nearest_misses, trials_numbered
+from designopt._result.record import Record, uncertainty_column
+from designopt._result.starts import MOST_STARTS
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value
 from designopt.typing import Array, Columns
 
+# More of each would only cover one another.
 _MOST_POINTS = 4000
 _MOST_LINES = 400
 _MISSES = 10
+_CROWD = 300  # From so many points on they are drawn small.
+_MOST_VECTOR_POINTS = 1000  # A larger cloud is a bitmap, which keeps an SVG or PDF file quick to open.
+_AROUND_FRONT = 0.3  # The share of a front's extent that is shown on each side of it.
+_NEAR_SHARE, _NEAR_REACH = 0.7, 3  # Around one best value: three times the distance that holds this share of trials.
+_FRAME_ROOM = 0.04  # Keeps the outermost points off the frame.
+_FRONT_SHADE = "#21918c"  # The middle of the colour scale.
 
 
-def front_figure(result: StoredResult) -> Figure:
+def front_figure(result: StoredResult, display: Display = AS_STORED) -> Figure:
     """One objective over the trials, two against each other, a third as colour, and more as parallel lines."""
+    result = displayed(result, display)
     record = result.record
     figure, (axes,) = new_figure()
     if not length(result.front):
@@ -63,20 +74,31 @@ def _scatter(axes: Axes, result: StoredResult) -> dict[str, Artist]:
     entries = _cloud(axes, infeasible, nominal, "infeasible, nominal" if record.robust else "infeasible", INFEASIBLE)
     entries |= _cloud(axes, dominated, [x, y], "feasible" if single else "dominated", DOMINATED)
     points = front.columns[x], front.columns[y]
-    size = 42 if len(front) < 100 else 12
+    size = 42 if len(front) < _CROWD / 3 else 12
     if single:
         label = f"best: {format_value(points[1].item(0), record.unit(y))}"
         entries[label] = axes.scatter(*points, s=160, marker="*", color=COLOURS[0], zorder=3)
     elif third:
         dots = axes.scatter(*points, s=size, c=front.columns[third[0]], cmap="viridis", linewidths=0, zorder=3)
         axes.figure.colorbar(dots, ax=axes, label=_objective_label(third[0], record))
-        entries[f"front ({front.count})"] = Line2D([], [], marker="o", linestyle="", color="#21918c")
+        entries[f"front ({front.count})"] = Line2D([], [], marker="o", linestyle="", color=_FRONT_SHADE)
     else:
         entries[f"front ({front.count})"] = axes.scatter(*points, s=size, color=COLOURS[0], linewidths=0, zorder=3)
+    errors = [front.columns.get(uncertainty_column(name)) for name in (y, x)]
+    if any(error is not None for error in errors):
+        axes.errorbar(*points, yerr=errors[0], xerr=errors[1], fmt="none", ecolor=MUTED, elinewidth=0.8, zorder=2)
+    starts = trials_numbered(result, record.starts[:MOST_STARTS])
+    if starts:
+        # An infeasible one has no worst values.
+        places = zip((x, y), nominal, strict=False)
+        at = [np.where(starts[FEASIBLE], _numbers(starts, worst), _numbers(starts, usual)) for worst, usual in places]
+        entries["start"] = axes.scatter(at[0], at[1], s=70, marker="D", color=COLOURS[1], edgecolors="white", zorder=4)
     for name, plain_name, limits in zip((x, y), nominal, ("xlim", "ylim"), strict=False):
         if name != TRIAL:
             others = np.concatenate([_numbers(dominated.columns, name), _numbers(infeasible.columns, plain_name)])
-            axes.set(**{limits: _window(_numbers(front.columns, name), others)})
+            axes.set(
+                **{limits: _window(np.append(_numbers(front.columns, name), _numbers(starts, plain_name)), others)}
+            )
     axes.set_xlabel(_objective_label(x, record))
     axes.set_ylabel(_objective_label(y, record))
     return dict(reversed(entries.items()))
@@ -84,13 +106,13 @@ def _scatter(axes: Axes, result: StoredResult) -> dict[str, Artist]:
 
 def _window(front: Array, others: Array) -> tuple[float, float]:
     """The front and its surroundings. Far-off trials would squeeze it into a corner."""
+    front, others = front[np.isfinite(front)], others[np.isfinite(others)]
     low, high = front.min(), front.max()
-    others = others[np.isfinite(others)]
     if len(others):
         flat = high - low <= 1e-9 * abs(high)
-        reach = 3 * np.quantile(np.abs(others - low), 0.7) if flat else 0.3 * (high - low)
+        reach = _NEAR_REACH * np.quantile(np.abs(others - low), _NEAR_SHARE) if flat else _AROUND_FRONT * (high - low)
         low, high = np.clip(others.min(), low - reach, low), np.clip(others.max(), high, high + reach)
-    room = 0.04 * ((high - low) or abs(high) or 1.0)
+    room = _FRAME_ROOM * ((high - low) or abs(high) or 1.0)
     return float(low - room), float(high + room)
 
 
@@ -137,14 +159,22 @@ def _parallel(axes: Axes, result: StoredResult) -> dict[str, Artist]:
     axes.tick_params(length=0)
     axes.grid(False)
     axes.figure.set(figwidth=min(max(8, 1.6 * len(names)), 40))
-    return {f"front ({front.count}), a line a design": Line2D([], [], color="#21918c")}
+    return {f"front ({front.count}), a line a design": Line2D([], [], color=_FRONT_SHADE)}
 
 
 def _cloud(axes: Axes, sample: Sample, names: Sequence[str], label: str, colour: str) -> dict[str, Artist]:
     if not len(sample):
         return {}
     x, y = (_numbers(sample.columns, name) for name in names[:2])
-    axes.scatter(x, y, s=7 if len(x) > 300 else 16, color=colour, alpha=0.7, linewidths=0, rasterized=len(x) > 1000)
+    axes.scatter(
+        x,
+        y,
+        s=7 if len(x) > _CROWD else 16,
+        color=colour,
+        alpha=0.7,
+        linewidths=0,
+        rasterized=len(x) > _MOST_VECTOR_POINTS,
+    )
     return {f"{label} ({sample.count})": Line2D([], [], marker="o", markersize=4, linestyle="", color=colour)}
 
 

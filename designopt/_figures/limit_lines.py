@@ -13,7 +13,7 @@ from designopt._names import margin_column
 from designopt.typing import Array, Columns
 
 _MARGIN = margin_column("")
-_PLACES_TRIED = 200
+_PLACES_TRIED = 200  # For a label, along each line: closer than the letters are wide.
 
 
 def limit_lines(axes: Axes, x: Array, y: Array, grid: Columns) -> dict[str, Artist]:

@@ -10,6 +10,10 @@ from designopt._result.front import to_minimise
 from designopt._result.stored import StoredResult
 from designopt.typing import Array, Columns, Indices
 
+_RUNNERS_UP = 0.1  # Of the dominated trials shown. The rest are random, so that the cloud keeps its true shape.
+_FINEST_GRID = 16.0  # Cells along an axis for each row wanted: enough for a front that fills a 16th of its range.
+_BISECTIONS = 10  # They find the size of the cells to about 1 %.
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -45,7 +49,10 @@ def sample_others(result: StoredResult, count: int) -> tuple[Sample, Sample]:
     quota = max(count // 2, count - len(infeasible))
     ranked, best = dominated, 0
     if len(deciding) == 1 and len(dominated):
-        ranked, best = dominated[np.argsort(to_minimise(trials, deciding)[dominated, 0], kind="stable")], quota // 10
+        ranked, best = (
+            dominated[np.argsort(to_minimise(trials, deciding)[dominated, 0], kind="stable")],
+            int(quota * _RUNNERS_UP),
+        )
     chosen = np.concatenate([ranked[:best], at_random(ranked[best:], quota - best)])
     rows = rows_at(result, np.concatenate([chosen, at_random(infeasible, count - len(chosen))]))
     return Sample(take(rows, rows[FEASIBLE]), len(dominated)), Sample(take(rows, ~rows[FEASIBLE]), len(infeasible))
@@ -77,8 +84,8 @@ def spread(objectives: Array, count: int) -> Indices:
     ends = np.concatenate([scaled.argmin(axis=0), scaled.argmax(axis=0)])
     mixer = np.random.default_rng(0).integers(1, 2**62, scaled.shape[1])
     kept = ends[:0]
-    coarse, fine = 0.5, 16.0 * count
-    for _ in range(10):
+    coarse, fine = 0.5, _FINEST_GRID * count
+    for _ in range(_BISECTIONS):
         cells = np.sqrt(coarse * fine)
         firsts = np.unique((scaled * cells).astype(np.int64) @ mixer, return_index=True)[1]
         if len(firsts) + len(ends) <= count:

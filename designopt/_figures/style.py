@@ -19,6 +19,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#2
 DOMINATED = "#a3afbb"
 INFEASIBLE = "#e3a99c"
 MUTED = "#56626e"
+_MOST_TICKS = 25  # More names would cover each other on an axis.
+_MOST_NAMED_SPAN = 2000  # Over a wider logarithmic axis, ticks at 2 and 5 have no room for labels.
 
 
 class NotebookFigure(Figure):
@@ -52,7 +54,7 @@ def make_logarithmic(axes: Axes, axis: Axis) -> None:
 
     def minor_label(value: float, _: float) -> str:
         low, high = sorted(axis.get_view_interval())
-        named = high < 10 * low or (high < 2000 * low and f"{value:e}"[0] in "25")
+        named = high < 10 * low or (high < _MOST_NAMED_SPAN * low and f"{value:e}"[0] in "25")
         return f"{value:g}" if named else ""
 
     axis.set_major_formatter("{x:g}")
@@ -83,6 +85,6 @@ def positions(column: Column, axis: Axis) -> Array:
     codes = {value: code for code, value in enumerate(dict.fromkeys(v for v in column.flat if not is_missing(v)))}
     if column.dtype.kind == "b":
         codes = {False: 0, True: 1}
-    shown = list(codes)[:: len(codes) // 25 + 1]
+    shown = list(codes)[:: len(codes) // _MOST_TICKS + 1]
     axis.set_ticks([codes[value] for value in shown], [plain(format_value(value), 16) for value in shown])
     return np.array([codes.get(value, np.nan) for value in column.flat], float).reshape(column.shape)

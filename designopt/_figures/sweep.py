@@ -27,8 +27,10 @@ from designopt._reading.display import AS_STORED, Display
 from designopt._text import format_value
 from designopt.typing import Array, Column, Columns
 
-_MOST_PANELS = 36
-_FEW_POINTS = 30
+_MOST_PANELS = 36  # Twelve rows of three: more make a picture that no screen shows.
+_FEW_POINTS = 30  # Up to so many, each point of a curve is marked.
+_ONE_PANEL, _MAP_PANEL, _CURVE_PANEL = (8.0, 5.2), (6.0, 4.4), (5.6, 3.0)  # Inches.
+_DECADE = 10  # A shorter range reads better on a linear axis.
 
 
 def sweep_figure(
@@ -44,7 +46,7 @@ def sweep_figure(
     if len(over) == 2 and not is_numeric(grid[over[0]]) and is_numeric(grid[over[1]]) and counts[0] <= len(COLOURS):
         grid, over, counts = {name: values.T for name, values in grid.items()}, over[::-1], counts[::-1]
     is_map = counts[1] > len(COLOURS)
-    size = (8.0, 5.2) if len(show) == 1 else (6.0, 4.4) if is_map else (5.6, 3.0)
+    size = _ONE_PANEL if len(show) == 1 else _MAP_PANEL if is_map else _CURVE_PANEL
     figure, panels = new_figure(len(show), across=2 if len(show) < 7 else 3, size=size)
     entries: dict[str, Artist] = {}
     for axes, name in zip(panels, show, strict=True):
@@ -136,7 +138,7 @@ def _plot(axes: Axes, x: Array, y: Array, line: str, colour: str) -> Artist:
 def _along(axes: Axes, values: Column, axis: Axis) -> Array:
     """Where an input's values lie on `axis`, which becomes logarithmic if they are spaced that way."""
     places = positions(values, axis)
-    if is_numeric(values) and len(places) > 3 and places[0] > 0 and places[-1] >= 10 * places[0]:
+    if is_numeric(values) and len(places) > 3 and places[0] > 0 and places[-1] >= _DECADE * places[0]:
         ratios = places[1:] / places[:-1]
         if np.allclose(ratios, ratios[0], rtol=1e-3):
             make_logarithmic(axes, axis)

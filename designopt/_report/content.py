@@ -5,26 +5,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from designopt._columns import length, row
+import numpy as np
+
+from designopt._columns import length, row, take
 from designopt._contract.model import Model
 from designopt._names import TRIAL
-from designopt._report.bounds import limit_summaries, stuck_variables
-from designopt._report.convergence import convergence
+from designopt._pick.explain.file import stored_explanations
+from designopt._reading.display import Display
 from designopt._report.designs import PageDesigns, page_designs
 from designopt._report.drawings import Gallery
 from designopt._report.influence import influences
+from designopt._report.limits import limit_summaries
+from designopt._result.bounds import stuck_variables
 from designopt._result.conflicts import explain_infeasible
-from designopt._result.margins import failure_counts
+from designopt._result.convergence import convergence, standing
+from designopt._result.displayed import displayed
+from designopt._result.margins import failure_counts, trials_numbered
+from designopt._result.starts import describe_starts
 from designopt._result.stored import StoredResult
-from designopt._text import counted, format_value, labelled, quoted
+from designopt._text import counted, labelled, quoted
+from designopt.typing import Columns
 
 # Shared by all results of a page. Plotly takes 4.9 MB of the 10 MB that a mail can be relied on to carry.
 _DATA_BYTES = 4_200_000
 _DESIGN_BYTES = 2_600_000
-_FRONT_DESIGNS = 4000
-_DRAWING_SECONDS = 6.0
+_FRONT_DESIGNS = 4000  # A browser still redraws so many at once when a filter moves.
+_DRAWING_SECONDS = 6.0  # As long as one waits for a command.
 _LISTED_FAILURES = 5
-_PLAIN_ROWS = 30
+_FAILURE_LETTERS = 400  # A reason may end in a solver's log.
+_PLAIN_ROWS, _PLAIN_VARIABLES = 30, 12  # The table for viewers without JavaScript fits one page.
 
 
 @dataclass(frozen=True)
@@ -34,10 +43,14 @@ class Content:
     label: str
     result: StoredResult
     caveats: tuple[str, ...]
+    standing: str
+    starts: list[str]
     thinning: str
     infeasible: list[str]
     failures: list[str]
     stuck: list[str]
+    explanations: list[dict[str, Any]]
+    unexplained: str
     plain_table: list[list[str]]
     data: dict[str, Any]
 
@@ -46,22 +59,26 @@ class Content:
         return length(self.result.front)
 
 
-def contents(results: Sequence[StoredResult], models: Sequence[Model | None]) -> list[Content]:
+def contents(results: Sequence[StoredResult], models: Sequence[Model | None], display: Display) -> list[Content]:
     labelled_results = zip(_labels(results), results, models, strict=True)
-    return [_content(label, result, model, len(results)) for label, result, model in labelled_results]
+    return [_content(label, result, model, len(results), display) for label, result, model in labelled_results]
 
 
-def _content(label: str, result: StoredResult, model: Model | None, sharing: int) -> Content:
+def _content(label: str, stored: StoredResult, model: Model | None, sharing: int, display: Display) -> Content:
+    result = displayed(stored, display)
     record = result.record
     designs = page_designs(result, _FRONT_DESIGNS // sharing, _DESIGN_BYTES // sharing)
     leading = next(iter(designs.groups.values())).columns
-    gallery = Gallery()
+    gallery = Gallery(display)
     if model is not None and model.drawings:
-        gallery.fill(model.drawings, leading, record, _DATA_BYTES // sharing - designs.size, _DRAWING_SECONDS / sharing)
+        room = _DATA_BYTES // sharing - designs.size
+        gallery.fill(model.drawings, _as_stored(stored, leading), stored.record, room, _DRAWING_SECONDS / sharing)
     data = designs.data | {
         "label": label,
         "folder": quoted(result.folder),
+        "units": display.system,
         "robust": record.robust,
+        "starts": record.starts,
         "trialCount": result.trial_count,
         "objectives": [
             {"name": name, "column": column, "sense": sense}
@@ -77,22 +94,43 @@ def _content(label: str, result: StoredResult, model: Model | None, sharing: int
         "drawings": gallery.by_trial,
         "arrays": gallery.arrays,
     }
-    names = [name for name in dict.fromkeys([TRIAL, *record.deciding, *record.varied[:12]]) if name in leading]
+    names = [
+        name for name in dict.fromkeys([TRIAL, *record.deciding, *record.varied[:_PLAIN_VARIABLES]]) if name in leading
+    ]
     rows = [row(leading, index) for index in range(0, length(leading), length(leading) // _PLAIN_ROWS + 1)]
+    explanations, unexplained = stored_explanations(stored)
     return Content(
         label=label,
         result=result,
-        caveats=model.caveats if model else (),
+        caveats=tuple(map(display.prose, model.caveats)) if model else (),
+        standing=standing(result),
+        starts=describe_starts(result, display),
         thinning=_thinning(designs),
-        infeasible=[] if length(result.front) else explain_infeasible(result),
+        infeasible=[] if length(result.front) else explain_infeasible(result, display),
         failures=_failures(result),
-        stuck=stuck_variables(result),
+        stuck=stuck_variables(result, display),
+        explanations=[
+            {
+                "title": f"For {display.prose(explanation.title)}",
+                "gains": [explanation.sentences(gain, stored.record, display) for gain in explanation.gains],
+                "notes": list(map(display.prose, explanation.notes)),
+            }
+            for explanation in explanations
+        ],
+        unexplained=unexplained,
         plain_table=[
             [labelled(name, record.unit(name)) for name in names],
-            *([format_value(design[name]) for name in names] for design in rows),
+            *([display.cell(design[name], record.unit(name)) for name in names] for design in rows),
         ],
         data=data,
     )
+
+
+def _as_stored(stored: StoredResult, leading: Columns) -> Columns:
+    """The same designs in the units that a model's drawings expect."""
+    if length(stored.front):
+        return take(stored.front, np.isin(stored.front[TRIAL], leading[TRIAL]))
+    return trials_numbered(stored, leading[TRIAL].tolist())
 
 
 def _labels(results: Sequence[StoredResult]) -> list[str]:
@@ -113,14 +151,14 @@ def _thinning(designs: PageDesigns) -> str:
     if not cut:
         return ""
     front = designs.groups.get("front")
-    whole = "The front is complete. " if front and len(front) == front.total else ""
+    whole = "All designs of the front are here. " if front and len(front) == front.total else ""
     return f"Thinned: this page holds {'; '.join(cut)}. {whole}The result folder has them all."
 
 
 def _failures(result: StoredResult) -> list[str]:
     counts = Counter(failure_counts(result.parts))
     listed = counts.most_common(_LISTED_FAILURES)
-    lines = [f"{counted(count, 'trial')}: {reason[:400]}" for reason, count in listed]
+    lines = [f"{counted(count, 'trial')}: {reason[:_FAILURE_LETTERS]}" for reason, count in listed]
     if rest := counts.total() - sum(count for _, count in listed):
         lines.append(f"{counted(rest, 'trial')}: other reasons.")
     return lines

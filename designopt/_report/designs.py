@@ -9,12 +9,23 @@ from designopt._columns import join, length, take
 from designopt._figures.sample import Sample, sample_front, sample_others
 from designopt._names import CATALOG_ROW, FAILED_CORNER, FAILURE, FEASIBLE, TRIAL
 from designopt._report.packing import cells, kind_of, pack
-from designopt._result.margins import nearest_misses
-from designopt._result.record import Record
+from designopt._result.margins import (
+    EVERY_CORNER,
+    MISSES_KEPT,
+    has_worst_margins,
+    margins_checked_at,
+    nearest_misses,
+    trials_numbered,
+)
+from designopt._result.record import ORIGIN, REPEATS, Record
+from designopt._result.starts import MOST_STARTS
 from designopt._result.stored import StoredResult
+from designopt._result.tables import MARGINS_AT, free_name
 from designopt.typing import Columns
 
-_MISSES = 20
+_BYTES_A_NUMBER = 12  # Packed. A fixed value takes next to none.
+_FEWEST_ROWS = 4
+_UNDERSHOOT = 0.85  # Of the estimate, so that a second try seldom needs a third.
 
 
 @dataclass(frozen=True)
@@ -28,20 +39,25 @@ class PageDesigns:
 
 def page_designs(result: StoredResult, most: int, size: int) -> PageDesigns:
     """Up to `most` designs of the front and as many others, or fewer if they would take more than `size` bytes."""
-    # A number takes about 12 bytes when packed, and a fixed value next to none.
     varying = sum(name not in result.record.fixed for name in result.front)
-    rows = max(size // (12 * varying), 4)
+    rows = max(size // (_BYTES_A_NUMBER * varying), _FEWEST_ROWS)
     while True:
-        groups = _choose(result, min(most, rows * 2 // 3), most, rows)
+        groups = _with_starts(result, _choose(result, min(most, rows * 2 // 3), most, rows))
         columns = join([group.columns for group in groups.values()])
+        margins_at = free_name(MARGINS_AT, columns)
+        if result.record.robust:
+            columns[margins_at] = margins_checked_at(columns[FEASIBLE])
+            if "miss" in groups and has_worst_margins(result.record, groups["miss"].columns):
+                columns[margins_at][: len(groups["miss"])] = EVERY_CORNER
         data = {
+            "marginsAt": margins_at,
             "groups": [{"name": name, "shown": len(group), "total": group.total} for name, group in groups.items()],
             "columns": [_column(name, columns, result.record) for name in columns],
         }
         packed = len(pack(data))
-        if packed <= size or rows <= 4:
+        if packed <= size or rows <= _FEWEST_ROWS:
             return PageDesigns(groups, data, packed)
-        rows = max(int(length(columns) * 0.85 * size / packed), 4)
+        rows = max(int(length(columns) * _UNDERSHOOT * size / packed), _FEWEST_ROWS)
 
 
 def _choose(result: StoredResult, front_rows: int, other_rows: int, rows: int) -> dict[str, Sample]:
@@ -49,9 +65,22 @@ def _choose(result: StoredResult, front_rows: int, other_rows: int, rows: int) -
     dominated, infeasible = sample_others(result, min(other_rows, rows - len(front)))
     if front.total:
         return {"front": front, "dominated": dominated, "infeasible": infeasible}
-    misses = nearest_misses(result, min(_MISSES, rows // 2)) or front.columns
+    misses = nearest_misses(result, min(MISSES_KEPT, rows // 2)) or front.columns
     rest = take(infeasible.columns, ~np.isin(infeasible.columns[TRIAL], misses[TRIAL]))
     return {"miss": Sample(misses, length(misses)), "infeasible": Sample(rest, infeasible.total - length(misses))}
+
+
+def _with_starts(result: StoredResult, groups: dict[str, Sample]) -> dict[str, Sample]:
+    """Thinning must not drop the designs that the user compares with."""
+    held = np.concatenate([group.columns[TRIAL] for group in groups.values()])
+    if not (lost := trials_numbered(result, np.setdiff1d(result.record.starts[:MOST_STARTS], held).tolist())):
+        return groups
+    on_front = np.isin(lost[TRIAL], result.front[TRIAL])
+    places = {"front": on_front, "dominated": lost[FEASIBLE] & ~on_front, "infeasible": ~lost[FEASIBLE]}
+    return {
+        name: Sample(join([group.columns, take(lost, places[name])]), group.total) if name in places else group
+        for name, group in groups.items()
+    }
 
 
 def _column(name: str, columns: Columns, record: Record) -> dict[str, Any]:
@@ -72,6 +101,6 @@ def _role(name: str, record: Record) -> str:
         "fixed": list(record.fixed),
         "margin": record.margins,
         "worst": list(record.deciding) if record.robust else [],
-        "status": [TRIAL, FEASIBLE, FAILURE, FAILED_CORNER],
+        "status": [TRIAL, FEASIBLE, FAILURE, FAILED_CORNER, MARGINS_AT, ORIGIN, REPEATS],
     }
     return next((role for role, names in roles.items() if name in names), "output")

@@ -12,17 +12,21 @@ from numpy.typing import ArrayLike
 from designopt._columns import length, row
 from designopt._contract.drawing import Draw, Drawing
 from designopt._names import TRIAL
+from designopt._reading.display import Display
+from designopt._reading.display_drawings import displayed_drawing
 from designopt._report.packing import cells, pack
 from designopt._result.record import Record
 from designopt.typing import Columns, LimitSettings, Values
 
-_DIGITS = 5
+_DIGITS = 5  # Finer than a pixel, even when zoomed in.
+_ERROR_LETTERS = 300
 
 
 class Gallery:
     """Drawings by trial. They refer to `arrays` by index, as neighbouring designs share many of their curves."""
 
-    def __init__(self) -> None:
+    def __init__(self, display: Display) -> None:
+        self.display = display
         self.by_trial: dict[str, list[dict[str, Any]]] = {}
         self.arrays: list[list[Any]] = []
         self._known: dict[bytes, int] = {}
@@ -47,11 +51,11 @@ class Gallery:
         try:
             with np.errstate(all="ignore"):
                 drawing = draw(values, limits)
-            return None if drawing is None else self._describe(drawing)
+            return None if drawing is None else self._describe(displayed_drawing(drawing, self.display))
         # A model's code may raise anything, and the report is worth more than one chart.
         except (Exception, SystemExit) as error:
             name = getattr(draw, "__name__", "a drawing")
-            return {"error": f"{name} could not be drawn: {type(error).__name__}: {error}"[:300]}
+            return {"error": f"{name} could not be drawn: {type(error).__name__}: {error}"[:_ERROR_LETTERS]}
 
     def _describe(self, drawing: Drawing) -> dict[str, Any]:
         curves = []

@@ -9,12 +9,13 @@ from designopt._figures.sample import at_random, rows_at
 from designopt._result.stored import StoredResult
 from designopt.typing import Array, Column
 
-_MOST_TRIALS = 5000
-_MOST_TERMS = 700
-_MOST_CHOICES = 12
-_TRIALS_PER_TERM = 4
-_DEGREE = 3
-_TANGLED = 0.95
+_MOST_TRIALS, _MOST_TERMS = 5000, 700  # The fit then takes under a second.
+_MOST_CHOICES = 12  # Rarer values of a text share one term.
+_TRIALS_PER_TERM = 4  # With fewer, the fit follows the noise.
+_DEGREE = 3  # Enough for an optimum off the middle of a range.
+_TANGLED = 0.95  # The others explain this share of a variable, so its own effect is about 4.5 times less certain.
+_RIDGE = 1e-3  # Shares an effect between variables that move as one, as a catalogue's columns may.
+_ONE_WAY = 4  # A curve that goes so many times further one way than back has a trend.
 
 
 def influences(result: StoredResult) -> list[dict[str, Any]]:
@@ -48,8 +49,7 @@ def fit_effects(inputs: dict[str, Column], values: Array) -> dict[str, Any]:
         return {}
     matrix, target = np.hstack(list(terms.values())), _ranks(values)
     gram = matrix.T @ matrix / len(target)
-    # The small ridge shares an effect between variables that move as one, as a catalogue's columns may.
-    inverse = np.linalg.inv(gram + 1e-3 * np.eye(len(gram)))
+    inverse = np.linalg.inv(gram + _RIDGE * np.eye(len(gram)))
     weights = inverse @ (matrix.T @ target) / len(target)
     unexplained = np.mean((target - matrix @ weights) ** 2) * (len(target) - 1) / (len(target) - 1 - len(weights))
     effects, start = [], 0
@@ -92,4 +92,4 @@ def _trend(column: Column, term: Array) -> str:
         return "differs"
     steps = np.diff(term[np.argsort(column, kind="stable")])
     up, down = steps[steps > 0].sum(), -steps[steps < 0].sum()
-    return "rises" if up > 4 * down else "falls" if down > 4 * up else "turns"
+    return "rises" if up > _ONE_WAY * down else "falls" if down > _ONE_WAY * up else "turns"

@@ -11,9 +11,10 @@ import jinja2
 from designopt._contract.model import Model
 from designopt._errors import InputError
 from designopt._files import writing
-from designopt._report.bounds import AT_BOUND, STUCK
+from designopt._reading.display import AS_STORED, Display
 from designopt._report.content import contents
 from designopt._report.packing import pack
+from designopt._result.bounds import AT_BOUND, STUCK, WIDER_RANGE
 from designopt._result.margins import BINDING
 from designopt._result.stored import StoredResult
 from designopt._text import counted, format_value, printable
@@ -26,10 +27,12 @@ _SCRIPTS = (
     "state",
     "charts",
     "front",
+    "front_axes",
     "legend",
     "filters",
     "parallel",
     "csv",
+    "variety",
     "table",
     "design",
     "drawings",
@@ -37,20 +40,24 @@ _SCRIPTS = (
     "analysis",
     "main",
 )
-_MOST_RESULTS = 8
+_MOST_RESULTS = 8  # As many colours as can be told apart.
+REPORT_MARK = b"designopt report</title>"
+"""Near the top of every report, whichever release wrote it."""
 
 
-def write_report(results: Sequence[StoredResult], models: Sequence[Model | None], path: Path) -> None:
+def write_report(
+    results: Sequence[StoredResult], models: Sequence[Model | None], path: Path, display: Display = AS_STORED
+) -> None:
     """Lay `results` over each other. `models` bring their drawings and caveats; None stands for one not loaded."""
     if not 0 < len(results) <= _MOST_RESULTS:
         raise InputError(f"a report shows 1 to {_MOST_RESULTS} results, not {len(results)}. Make several reports.")
-    page = _render(results, models)
+    page = _render(results, models, display)
     with writing(path) as draft:
         draft.write_bytes(page.encode(errors="replace"))
 
 
-def _render(results: Sequence[StoredResult], models: Sequence[Model | None]) -> str:
-    shown = contents(results, models)
+def _render(results: Sequence[StoredResult], models: Sequence[Model | None], display: Display) -> str:
+    shown = contents(results, models, display)
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
     scripts = [plotly, '(() => {\n"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS) + "})();"]
     environment = jinja2.Environment(
@@ -65,6 +72,7 @@ def _render(results: Sequence[StoredResult], models: Sequence[Model | None]) -> 
         data=pack({"binding": BINDING, "results": [content.data for content in shown]}),
         at_bound=AT_BOUND,
         stuck=STUCK,
+        wider_range=WIDER_RANGE,
         binding=BINDING,
     )
 

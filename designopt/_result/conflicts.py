@@ -7,13 +7,17 @@ import numpy as np
 
 from designopt._columns import length, row
 from designopt._names import FAILURE, margin_column
+from designopt._reading.display import AS_STORED, Display
+from designopt._result.ending import search_further, was_cut_short
 from designopt._result.record import Record, Relaxation
 from designopt._result.stored import StoredResult
-from designopt._text import format_value
+from designopt._text import listed
 from designopt.typing import Columns, Mask
 
-_MOST_SUBSETS = 20_000
+_MOST_SUBSETS = 20_000  # About a second; beyond that one conflict is found by leaving limits out.
 _MOST_CONFLICTS = 5
+_MOST_NAMED = 24  # In one sentence.
+_OTHER_CORNERS = "the remaining tolerance corners"
 
 
 def conflicts(result: StoredResult) -> list[tuple[str, ...]]:
@@ -59,39 +63,51 @@ def relaxations(result: StoredResult) -> list[Relaxation]:
                 design = row(batch, int(rows[np.argmax(margins[rows])]))
                 amount = -design[margin_column(name)]
                 unchecked = [other for other in record.limits if np.isnan(design[margin_column(other)])]
-                unchecked += ["the remaining tolerance corners"] if record.robust else []
+                unchecked += [_OTHER_CORNERS] if record.robust else []
                 if name not in best or amount < best[name].amount:
                     best[name] = Relaxation(name, amount, {key: design[key] for key in record.varied}, unchecked)
     return list(best.values())
 
 
-def explain_infeasible(result: StoredResult) -> list[str]:
+def explain_infeasible(result: StoredResult, display: Display = AS_STORED) -> list[str]:
     """The conflicts and the relaxations as sentences."""
     record = result.record
     lines = [
         f"No design found holds {names[0]}."
         if len(names) == 1
-        else f"These limits conflict, as no design found holds them together: {', '.join(names)}."
+        else f"These limits conflict, as no design found holds them together: {listed(names, _MOST_NAMED, ', ')}."
         for names in conflicts(result)
     ]
-    found = relaxations(result)
+    found = [relaxation for relaxation in relaxations(result) if relaxation.amount < math.inf]
     if missed := [relaxation for relaxation in found if relaxation.amount <= 0]:
-        design = _design(record, missed[0])
-        return [f"A feasible design exists, and this search missed it: {design}. Search with `auto` and no budget."]
+        design = _design(record, missed[0], display)
+        return [f"A feasible design exists, and this search missed it: {design}. Give it in a table, with --start."]
     for relaxation in found:
-        # Rounded up, so that the printed relaxation is enough.
-        step = 10.0 ** (math.floor(math.log10(relaxation.amount)) - 3)
-        unit = record.unit(margin_column(relaxation.limit))
-        amount = format_value(math.ceil(relaxation.amount / step - 1e-9) * step, unit)
-        caveat = f" Not checked for it: {', '.join(relaxation.unchecked)}." if relaxation.unchecked else ""
-        lines.append(f"Relaxing {relaxation.limit} alone by {amount} admits {_design(record, relaxation)}.{caveat}")
+        amount = display.text(rounded_up(relaxation.amount), record.unit(margin_column(relaxation.limit)))
+        design = _design(record, relaxation, display)
+        if _OTHER_CORNERS in relaxation.unchecked:
+            line = f"Relaxing {relaxation.limit} alone by at least {amount} may admit {design}."
+        else:
+            line = f"Relaxing {relaxation.limit} alone by {amount} admits {design}."
+        lines.append(
+            line + (f" Not checked for it: {', '.join(relaxation.unchecked)}." if relaxation.unchecked else "")
+        )
     if not found:
         lines.append("No design was found that relaxing a single limit would admit. Ease several, or widen the bounds.")
+    if was_cut_short(record) and (advice := search_further(record)):
+        lines.append(f"The search was cut short, so a feasible design may still exist. {advice}")
     return lines
 
 
-def _design(record: Record, relaxation: Relaxation) -> str:
-    return ", ".join(f"{name} {format_value(value, record.unit(name))}" for name, value in relaxation.design.items())
+def rounded_up(amount: float, digits: int = 4) -> float:
+    """So that a printed relaxation is enough."""
+    step = 10.0 ** (math.floor(math.log10(amount)) - digits + 1)
+    return math.ceil(amount / step - 1e-9) * step
+
+
+def _design(record: Record, relaxation: Relaxation, display: Display) -> str:
+    values = [f"{name} {display.text(value, record.unit(name))}" for name, value in relaxation.design.items()]
+    return listed(values, _MOST_NAMED, last=", ")
 
 
 def _judged(result: StoredResult) -> list[Columns]:

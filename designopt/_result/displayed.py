@@ -74,4 +74,5 @@ def _record(record: Record, display: Display) -> Record:
         tolerances={name: display.prose(text) for name, text in record.tolerances.items()},
         units=display.units(record.units),
         relaxations=relaxations,
+        worst_misses=[display.values(miss, record.units) for miss in record.worst_misses],
     )

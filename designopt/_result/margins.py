@@ -1,17 +1,22 @@
 """What the margins of a result say: how close each limit is, which bind, and which designs came nearest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from designopt._columns import join, length, take
-from designopt._names import FAILURE, margin_column
+from designopt._columns import from_rows, join, length, take
+from designopt._names import FAILURE, TRIAL, margin_column
 from designopt._result.parts import Part
+from designopt._result.record import Record
 from designopt._result.stored import StoredResult
-from designopt.typing import Array, Column, Columns
+from designopt.typing import Array, Column, Columns, Mask
 
 BINDING = 0.01
 """A limit binds where its margin is under this share of its scale."""
+MISSES_KEPT = 20
+"""As many nearest misses as the report shows."""
+EVERY_CORNER = "every corner"
+_SCALE_SAMPLE = 1000  # Margins enough for a median.
 
 
 def margin_scales(result: StoredResult) -> dict[str, float]:
@@ -20,7 +25,7 @@ def margin_scales(result: StoredResult) -> dict[str, float]:
     for name in [name for name, scale in scales.items() if not scale > 0]:
         column = margin_column(name)
         margins = next((batch[column] for batch in result.trial_batches([column]) if column in batch), np.empty(0))
-        sizes = np.abs(margins[np.isfinite(margins) & (margins != 0)][:1000])
+        sizes = np.abs(margins[np.isfinite(margins) & (margins != 0)][:_SCALE_SAMPLE])
         scales[name] = float(np.median(sizes)) if len(sizes) else 1.0
     return scales
 
@@ -36,18 +41,47 @@ def shortfall(relative: Mapping[str, Array], count: int) -> Array:
     return np.where(total > 0, total, np.inf)
 
 
+def miss_distance(result: StoredResult, designs: Mapping[str, Column]) -> Array:
+    distance = shortfall(relative_margins(result, designs), length(designs))
+    # A design with margins that do not exist is further off than its other margins say.
+    for name, limit in result.record.limits.items():
+        if not limit.costly and margin_column(name) in designs:
+            distance += np.isnan(designs[margin_column(name)])
+    return distance
+
+
 def nearest_misses(result: StoredResult, count: int) -> Columns:
-    """The infeasible trials that break their limits least."""
+    """The infeasible trials that break their limits least; with their worst margins, where the run found those."""
+    if worst := result.record.worst_misses[:count]:
+        found = trials_numbered(result, [int(miss[TRIAL]) for miss in worst])
+        if length(found) == len(worst):
+            return found | from_rows(worst)
     best: Columns = {}
     for batch in result.trial_batches():
         best = join([best, batch]) if best else batch
-        distance = shortfall(relative_margins(result, best), length(best))
-        # A design with margins that do not exist is further off than its other margins say.
-        for name, limit in result.record.limits.items():
-            if not limit.costly and margin_column(name) in best:
-                distance += np.isnan(best[margin_column(name)])
-        best = take(best, np.argsort(distance, kind="stable")[:count])
+        best = take(best, np.argsort(miss_distance(result, best), kind="stable")[:count])
     return best
+
+
+def has_worst_margins(record: Record, misses: Columns) -> bool:
+    """Whether the `nearest_misses` have margins that no tolerance corner can lower."""
+    followed = [miss[TRIAL] for miss in record.worst_misses[: length(misses)]]
+    return not record.robust or misses[TRIAL].tolist() == followed
+
+
+def margins_checked_at(feasible: Mask) -> Column:
+    """How far the margins of a robust result's trials were followed. A first failure may be the nominal point."""
+    return np.array(["first failure", EVERY_CORNER], object).take(feasible.astype(int))
+
+
+def trials_numbered(result: StoredResult, numbers: Sequence[int]) -> Columns:
+    """Those of these trials that are stored, in the order of `numbers`."""
+    parts = result.parts if numbers else ()
+    pieces = [take(part.read(), rows) for part in parts if (rows := np.isin(part.read([TRIAL])[TRIAL], numbers)).any()]
+    if not pieces:
+        return {}
+    found = join(pieces)
+    return take(found, np.argsort([numbers.index(number) for number in found[TRIAL].tolist()]))
 
 
 def failure_counts(parts: Iterable[Part]) -> dict[str, int]:

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from designopt._report.bounds import limit_summaries, stuck_variables
-from designopt._report.convergence import convergence
 from designopt._report.influence import fit_effects
+from designopt._report.limits import limit_summaries
+from designopt._result.bounds import stuck_variables
+from designopt._result.convergence import convergence
 from designopt._result.record import VariableRecord
 from tests.support.made_results import make_result, trade_off
 
@@ -49,7 +50,7 @@ def test_hypervolume_history_against_rectangles(tmp_path):
 def test_estimated_hypervolume_follows_the_exact_one(tmp_path, monkeypatch):
     result = trade_off(tmp_path, objectives=4)
     estimated = convergence(result)
-    monkeypatch.setattr("designopt._report.convergence._MOST_EXACT_OBJECTIVES", 4)
+    monkeypatch.setattr("designopt._result.convergence._MOST_EXACT_OBJECTIVES", 4)
     assert estimated["estimated"]
     assert estimated["values"] == pytest.approx(convergence(result)["values"], abs=1.5)
 

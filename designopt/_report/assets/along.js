@@ -1,7 +1,10 @@
 // Charts along one result's front: where its limits bind, and how its variables change.
 
+/** More marks are slow to draw, and look no different. */
 const MOST_MARKS = 600;
+/** About a screen of charts is drawn at once; the others wait until they are near. */
 const PROMPT_TRENDS = 9;
+/** A margin under this share of its limit is shown as close. */
 const NEAR = 0.1;
 
 /** At most `most` of the items, evenly spaced, with the first and the last. */
@@ -33,7 +36,7 @@ function drawBinding(result) {
     { label: `binds: under ${percent(bindingShare)}`, color: "#d98a00", from: -Infinity, to: bindingShare },
   ];
   const traces = classes.map(({ color, from, to }, rank) => {
-    const members = marks.filter(({ share }) => share !== null && share >= from && share < to);
+    const members = marks.filter(({ share }) => share !== null && share >= from && (share < to || to === Infinity));
     return {
       designs: members.map(({ design }) => design),
       x: members.map(({ design }) => valueOf(design, along)),
@@ -43,7 +46,7 @@ function drawBinding(result) {
       marker: { symbol: "line-ns", size: 6 + 3 * rank, line: { color, width: 4 } },
     };
   });
-  const ticktext = limits.map(({ name }) => forPlotly(shortened(name, innerWidth < 600 ? 15 : 30)));
+  const ticktext = limits.map(({ name }) => forPlotly(shortened(name, onPhone() ? 15 : 30)));
   const yaxis = axis("", {
     tickvals: limits.map((_, row) => row),
     ticktext,

@@ -1,6 +1,8 @@
 // The analyses of one result: its limits, its variables along the front, what drives it, and its convergence.
 
 const MOST_EFFECTS = 8;
+/** Below these, an effect is lost in the fit's own scatter, and a fit leaves too much out to be trusted. */
+const [NEGLIGIBLE_EFFECT, POOR_FIT] = [0.05, 0.6];
 const TRENDS = { rises: "more raises it", falls: "more lowers it", turns: "up and down", differs: "depends on choice" };
 
 function setUpAnalysis() {
@@ -60,9 +62,9 @@ function drawLimitTable(result) {
 function influenceBars({ objective, isVariable, trials, explained, effects }) {
   if (isVariable) return titled(objective, element("p", {}, "It is a variable itself."));
   if (!effects)
-    return titled(objective, element("p", {}, `Too few different values to tell, in ${counted(trials, "trial")}.`));
+    return titled(objective, element("p", {}, `Too few different values, or too many variables, to tell in ${counted(trials, "trial")}.`));
   const rows = effects.slice(0, MOST_EFFECTS).map(({ name, size, trend, tangled }) => {
-    const words = size < 0.05 ? "next to no effect" : TRENDS[trend];
+    const words = size < NEGLIGIBLE_EFFECT ? "next to no effect" : TRENDS[trend];
     const label = element("span", {}, breakable(name), tangled && " *");
     return element(
       "div",
@@ -73,7 +75,7 @@ function influenceBars({ objective, isVariable, trials, explained, effects }) {
     );
   });
   const notes = [
-    `The fit explains ${percent(explained)} of the variation in ${counted(trials, "trial")}${explained < 0.6 ? ", so take it as a hint only" : ""}.`,
+    `The fit explains ${percent(explained)} of the variation in ${counted(trials, "trial")}${explained < POOR_FIT ? ", so take it as a hint only" : ""}.`,
     effects.length > MOST_EFFECTS && `Not shown: ${counted(effects.length - MOST_EFFECTS, "weaker variable")}.`,
     effects.slice(0, MOST_EFFECTS).some(({ tangled }) => tangled) &&
       "* Moves with other variables, so its share is uncertain.",

@@ -4,6 +4,11 @@ const INK = "#1c2733";
 const MUTED = "#56626e";
 const FONT = 'system-ui, "Segoe UI", Arial, sans-serif';
 const LOG_AXIS = { type: "log", minorloglabels: "complete", tickformat: "~g" };
+const FILTERED_OUT = "#c9d1d9";
+/** The width at which the style sheets change too. */
+const onPhone = () => innerWidth < 600;
+/** More names than this would cover each other on an axis. */
+const MOST_TICKS = 15;
 
 function axis(title, more = {}) {
   return {
@@ -23,7 +28,7 @@ function axis(title, more = {}) {
 /** Text and flags are plotted as their codes, so the ticks have to name them. */
 function ticksOf({ categories }) {
   if (!categories) return {};
-  const codes = categories.map((_, code) => code).filter((code) => code % Math.ceil(categories.length / 15) === 0);
+  const codes = categories.map((_, code) => code).filter((code) => code % Math.ceil(categories.length / MOST_TICKS) === 0);
   return { tickvals: codes, ticktext: codes.map((code) => forPlotly(shortened(formatValue(categories[code]), 18))) };
 }
 

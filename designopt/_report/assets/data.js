@@ -51,6 +51,7 @@ const valueOf = (design, field) => field?.columns[design.result.index]?.values[d
 const isFeasible = (design) => design.group === "front" || design.group === "dominated";
 const statusOf = ({ group, result }) => (group === "front" && result.objectives.length === 1 ? "best" : STATUS[group]);
 const isLeading = (design) => design.group === "front" || design.group === "miss";
+const isStart = (design) => design.result.starts.includes(design.trial);
 const isShared = (field) => results.every((result) => field.columns[result.index]);
 const unique = (items) => [...new Set(items.filter(Boolean))];
 

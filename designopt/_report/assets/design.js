@@ -1,5 +1,8 @@
 // The panel of the selected design: its command, values, margins and tolerance results.
 
+/** More variables than this would push the margins out of sight. */
+const MOST_LISTED = 24;
+
 function setUpDesign() {
   on("select", drawDesign);
   on("filtered", drawDesign);
@@ -32,10 +35,12 @@ function drawDesign() {
     ),
     results.length > 1 && element("p", {}, swatch(`background: ${result.colour}`), result.label),
     remarks(design).map((remark) => element("p", { class: "callout" }, remark)),
-    isFeasible(design) && commandBox(`designopt pick ${result.folder} `, `--trial ${design.trial}`),
+    isFeasible(design) && commandBox(`designopt pick ${result.folder} ${result.units ? `--units ${result.units} ` : ""}`, `--trial ${design.trial}`),
     titled("Objectives", result.robust ? worstTable(design) : valueTable(design, objectives)),
     role("catalogue").length > 0 && titled("Catalogue", valueTable(design, role("catalogue"))),
-    titled("Variables", valueTable(design, role("variable"))),
+    role("variable").length > MOST_LISTED
+      ? folded("Variables", role("variable"))
+      : titled("Variables", valueTable(design, role("variable"))),
     result.limits.length > 0 && titled(result.robust ? marginTitle(design) : "Margins", marginBars(design)),
     result.tolerances.length > 0 && titled("Tolerances", toleranceFacts(design)),
     folded(
@@ -50,11 +55,12 @@ function drawDesign() {
 const titled = (title, ...content) => element("div", {}, element("h3", {}, title), ...content);
 
 function remarks(design) {
-  const [failure, corner] = ["failure", "failed_corner"].map((name) => valueOf(design, design.result.fields.get(name)));
+  const [failure, origin] = ["failure", "trial_origin"].map((name) => valueOf(design, design.result.fields.get(name)));
   const filteredOut = state.candidates.includes(design) && !state.passing.includes(design);
   return [
     failure && `No answer: ${failure}`,
-    corner && `Dropped at this tolerance corner: ${corner}`,
+    isStart(design) && "This is your start design.",
+    origin?.startsWith("reused") && `This trial was ${origin}.`,
     filteredOut && "This design does not pass your filters.",
   ].filter(Boolean);
 }
@@ -76,7 +82,9 @@ function commandBox(command, option) {
 /** The tooltip has every digit. */
 function valueCell(design, field) {
   const value = valueOf(design, field);
-  return element("td", { title: value ?? undefined }, formatValue(value, field?.unit, 6));
+  const uncertainty = valueOf(design, design.result.fields.get(`uncertainty_${field?.name}`));
+  const spread = uncertainty === null ? "" : ` ± ${formatValue(uncertainty, field.unit, 2)}`;
+  return element("td", { title: value ?? undefined }, formatValue(value, field?.unit, 6) + spread);
 }
 
 const nameCell = (name, description) => element("th", { scope: "row", title: description }, breakable(name));
@@ -101,7 +109,10 @@ function worstTable(design) {
 }
 
 function marginTitle(design) {
-  return isFeasible(design) ? "Margins, worst over the corners" : "Margins, as far as the corners were checked";
+  const checkedAt = valueOf(design, design.result.fields.get(design.result.marginsAt));
+  return checkedAt === "every corner"
+    ? "Margins, worst over the corners"
+    : "Margins, only up to the first failure: the worst may be lower";
 }
 
 /** A margin as a share of its limit's size; null where there is none. */

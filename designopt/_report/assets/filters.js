@@ -1,5 +1,6 @@
 // The boxes in which limits are typed, one pair on each axis of the parallel coordinates.
 
+/** So many axes fit a laptop's screen, at the width in pixels that their boxes need. */
 const FIRST_COLUMNS = 12;
 const AXIS_WIDTH = 92;
 

@@ -1,6 +1,8 @@
 // The front over the other trials.
 
 const SYMBOLS = ["circle", "diamond", "square", "triangle-up", "triangle-down", "cross", "x", "star"];
+/** From so many points on they are drawn smaller. */
+const CROWD = 300;
 const hiddenLayers = new Set();
 let frontAxes;
 
@@ -35,18 +37,20 @@ function setUpFront() {
 function drawFront() {
   const [x, y, colour] = ["x", "y", "colour"].map((name) => fields[byId(`axis-${name}`).value]);
   frontAxes = [x, y].map((field) => ({ field, ...scaleOf(field) }));
-  const layers = results.flatMap(layersOf);
+  const layers = results.flatMap((result) => [...layersOf(result), ...startLayer(result)]);
   const visible = layers.filter((layer) => !hiddenLayers.has(layer.key)).sort((a, b) => a.height - b.height);
-  const narrow = innerWidth < 600;
+  const shades = colour && extent(state.passing.filter(isLeading).map((design) => plottedValue(design, colour)));
+  const narrow = onPhone();
   const title = { text: forPlotly(shortened(colour?.label ?? "", 45)), side: narrow ? "top" : "right" };
   plot(
     byId("front-chart"),
-    visible.flatMap((layer) => tracesOf(layer, colour)),
+    visible.flatMap((layer) => tracesOf(layer, colour, shades)),
     {
       xaxis: frontAxis(0, visible),
       yaxis: frontAxis(1, visible),
       coloraxis: {
         colorscale: "Viridis",
+        ...(shades && shades[0] < shades[1] && { cmin: shades[0], cmax: shades[1] }),
         colorbar: { title, thickness: 10, outlinewidth: 0, orientation: narrow ? "h" : "v" },
       },
       shapes: selectionRing(),
@@ -77,7 +81,7 @@ function layersOf(result) {
     .filter((group, index) => group.shown && (clouds || !index))
     .flatMap((group) => {
       const leading = group === result.groups[0];
-      const size = leading ? 6 : group.shown > 300 ? 4 : 5.5;
+      const size = leading ? 6 : group.shown > CROWD ? 4 : 5.5;
       const own = { front: result.colour, miss: "#c0341d", dominated: "#a3afbb", infeasible: "#e3a99c" }[group.name];
       const symbol = leading ? SYMBOLS[result.index] : "circle";
       const marker = { size, symbol, color: several && leading ? result.colour : own, opacity: leading ? 1 : 0.75 };
@@ -98,7 +102,16 @@ function layersOf(result) {
     });
 }
 
-function tracesOf(layer, colour) {
+function startLayer(result) {
+  const starts = result.designs.filter(isStart);
+  if (!starts.length) return [];
+  const marker = { size: 13, symbol: "star", color: results.length > 1 ? result.colour : "#d55e00" };
+  const label = `${results.length > 1 ? `${result.label}: ` : ""}start (${starts.length})`;
+  return [{ key: `${result.index} start`, group: { designs: starts }, marker, height: 4, label }];
+}
+
+/** `shades` are the ends of the colour scale, which only designs that pass the filters are on. */
+function tracesOf(layer, colour, shades) {
   const passing = new Set(state.passing);
   const candidates = new Set(state.candidates);
   // The last of several points under the pointer wins, so a click on a crowded front finds a design with drawings.
@@ -109,8 +122,11 @@ function tracesOf(layer, colour) {
     (field) => (layer.nominal && field?.nominal) || field,
   );
   // Of overlapping points above 6 px, Plotly hovers the smaller. An outline enlarges the front and lets it win.
-  const outline = layer.nominal ? 1 : layer.leading && layer.group.shown <= 300 ? 3.5 : 0;
-  const { color } = layer.marker;
+  const outline = layer.nominal ? 1 : layer.leading && layer.group.shown <= CROWD ? 3.5 : 0;
+  const errorBars = (members, side) => {
+    const field = layer.leading && members[0]?.result.fields.get(`uncertainty_${frontAxes[side].field.name}`);
+    return field && { array: members.map((design) => valueOf(design, field)), color: MUTED, thickness: 1, width: 0 };
+  };
   const trace = (members, marker) => ({
     designs: members,
     name: forPlotly(layer.label),
@@ -118,40 +134,14 @@ function tracesOf(layer, colour) {
     y: members.map((design) => placeOf(design, 1, layer.nominal)),
     text: members.map((design) => hoverText(design, shown)),
     hoverinfo: "text",
-    marker: { ...layer.marker, ...marker, line: { width: outline, ...(marker.coloraxis ? marker : { color }) } },
+    error_x: errorBars(members, 0),
+    error_y: errorBars(members, 1),
+    marker: { ...layer.marker, ...marker, line: { width: outline, color: layer.marker.color, ...marker } },
   });
   const kept = placed.filter((design) => !filteredOut(design));
-  const shades = colour && layer.leading ? kept.map((design) => plottedValue(design, colour)) : [];
+  const shade = (design) => (plottedValue(design, colour) === null ? null : clamped(plottedValue(design, colour), ...shades));
   return [
-    trace(placed.filter(filteredOut), { opacity: 0.13 }),
-    trace(kept, shades.some(Number.isFinite) ? { color: shades, coloraxis: "coloraxis" } : {}),
+    trace(placed.filter(filteredOut), { color: FILTERED_OUT, opacity: 0.5 }),
+    trace(kept, shades && layer.leading ? { color: kept.map(shade), coloraxis: "coloraxis" } : {}),
   ].filter(({ x }) => x.length);
-}
-
-function frontAxis(side, layers) {
-  const { field } = frontAxes[side];
-  const objectives = results.flatMap((result) => result.objectives);
-  const senses = unique(objectives.filter((o) => [o.name, o.column].includes(field.name)).map((o) => o.sense));
-  const aim = senses.length === 1 ? { max: ", more is better", min: ", less is better" }[senses[0]] : "";
-  const title = field.nominal && !isShared(field) ? field.nominal.label : field.label;
-  const range = byId("view").value === "near" && field.name !== "trial" ? nearTheBest(side, layers) : null;
-  const room = side === 0 && innerWidth < 600 ? 40 : 55;
-  const text = title.length + aim.length > room ? title : title + aim;
-  return axis(text, { ...ticksOf(frontAxes[side]), ...(range ? { range } : { autorange: true }) });
-}
-
-/** The leading designs and their surroundings. Far-off trials would squeeze them into a corner. */
-function nearTheBest(side, layers) {
-  const leading = designs.filter(isLeading);
-  const best = extent([false, true].flatMap((nominal) => leading.map((design) => placeOf(design, side, nominal))));
-  if (!best || frontAxes[side].categories) return null;
-  const drawn = layers.flatMap((layer) => layer.group.designs);
-  const all = [...best, ...drawn.map((design) => placeOf(design, side)).filter(Number.isFinite)];
-  const distances = all.map((value) => Math.abs(value - best[0])).sort((a, b) => a - b);
-  const flat = best[1] - best[0] <= 1e-9 * Math.abs(best[1]);
-  const reach = flat ? 3 * distances[Math.floor(0.7 * distances.length)] : 0.25 * (best[1] - best[0]);
-  const [least, most] = extent(all);
-  const [low, high] = [Math.max(least, best[0] - reach), Math.min(most, best[1] + reach)];
-  const room = 0.04 * (high - low || Math.abs(high) || 1);
-  return [low - room, high + room];
 }

@@ -1,6 +1,10 @@
 // Parallel coordinates. Plotly's need WebGL and eval, and their lines cannot be clicked.
 
 const PADDING = 10;
+/** In pixels: how near the pointer must be to an axis or a line, and how far it must move to be a drag. */
+const [AXIS_REACH, LINE_REACH, DRAG] = [24, 12, 4];
+/** More names than this would cover each other on an axis. */
+const MOST_NAMED_CHOICES = 12;
 const canvas = document.querySelector("#parallel canvas");
 /** Per axis: its field and range. Per candidate: its height on each axis, from 0 to 1. */
 let parallelAxes = [];
@@ -25,8 +29,9 @@ function measureParallel() {
 
 function heightsOf(design) {
   return parallelAxes.map(({ field, place, height }) => {
-    const value = place(valueOf(design, field));
-    return value === null ? null : height(value);
+    const value = valueOf(design, field);
+    if (value === Infinity || value === -Infinity) return Number(value > 0);
+    return place(value) === null ? null : height(place(value));
   });
 }
 
@@ -54,8 +59,9 @@ function drawParallel() {
     pen.stroke();
   };
   const passing = new Set(state.passing);
+  // The more lines, the fainter each, so that a bundle shows its density.
   const opacity = (count) => clamped(4 / Math.sqrt(count), 0.06, 0.7);
-  for (const [design, line] of heights) if (!passing.has(design)) trace(line, "#c9d1d9", opacity(heights.size));
+  for (const [design, line] of heights) if (!passing.has(design)) trace(line, FILTERED_OUT, opacity(heights.size));
   // The smaller a result, the stronger its lines and the further on top.
   const bundles = results.map((result) => state.passing.filter((design) => design.result === result));
   for (const bundle of bundles.sort((a, b) => b.length - a.length)) {
@@ -72,7 +78,7 @@ function drawParallel() {
 function drawParallelAxis(pen, { field, categories, low, high, height }, x) {
   Object.assign(pen, { globalAlpha: 1, fillStyle: MUTED, strokeStyle: "white", lineWidth: 3, font: `11px ${FONT}` });
   pen.fillRect(x - 0.5, axisY(1), 1, axisY(0) - axisY(1));
-  for (const [code, value] of (categories?.length <= 12 ? categories : []).entries()) {
+  for (const [code, value] of (categories?.length <= MOST_NAMED_CHOICES ? categories : []).entries()) {
     if (code < low || code > high) continue;
     const label = [shortened(formatValue(value), 14), x + 4, axisY(height(code)) + 4];
     pen.strokeText(...label);
@@ -93,7 +99,7 @@ function startBrush(down) {
     parallelAxes.length - 1,
   );
   const { field, categories, low, high } = parallelAxes[index];
-  const brushable = !categories && high > low && Math.abs(down.offsetX - axisX(index)) < 24;
+  const brushable = !categories && high > low && Math.abs(down.offsetX - axisX(index)) < AXIS_REACH;
   const valueAt = (y) => {
     const height = (axisY(0) - y) / (axisY(0) - axisY(1));
     // Past an end the filter is open, so that rounding cannot cut off the extreme design.
@@ -111,7 +117,7 @@ function startBrush(down) {
   };
   canvas.setPointerCapture(down.pointerId);
   listen("pointermove", ({ offsetY }) => {
-    dragged ||= brushable && Math.abs(offsetY - down.offsetY) > 4;
+    dragged ||= brushable && Math.abs(offsetY - down.offsetY) > DRAG;
     if (!dragged) return;
     const filter = { low: valueAt(Math.max(offsetY, down.offsetY)), high: valueAt(Math.min(offsetY, down.offsetY)) };
     setFilter(field, filter.low === null && filter.high === null ? null : filter, true);
@@ -123,7 +129,7 @@ function startBrush(down) {
 
 function selectLineAt(x, y) {
   const place = clamped((x / canvas.clientWidth) * parallelAxes.length - 0.5, 0, parallelAxes.length - 1);
-  let [nearest, least] = [null, 12];
+  let [nearest, least] = [null, LINE_REACH];
   for (const design of state.passing) {
     const [left, right] = [Math.floor, Math.ceil].map((round) => heights.get(design)[round(place)]);
     const distance =

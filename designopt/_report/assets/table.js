@@ -1,7 +1,8 @@
 // The filtered designs as a sortable table, a page at a time.
 
 const PAGE_ROWS = 12;
-const table = { rows: [], page: 0, sortedBy: null, descending: false };
+/** `rows` are all that pass the filters, and `varied` those on which the table opens. */
+const table = { rows: [], varied: new Set(), page: 0, sortedBy: null, descending: false };
 
 function setUpTable() {
   const [first] = results;
@@ -10,13 +11,19 @@ function setUpTable() {
     table.descending = first.objectives[0].sense === "max";
   }
   const turn = (pages) => () => {
-    table.page += pages;
+    // From the few that differ, the next page is the first of all.
+    table.page = byId("differing").checked ? 0 : table.page + pages;
+    byId("differing").checked = false;
     drawTable();
   };
   byId("previous").addEventListener("click", turn(-1));
   byId("next").addEventListener("click", turn(1));
   byId("download").addEventListener("click", () => downloadCsv(table.rows));
-  on("filtering", sortTable);
+  byId("differing").addEventListener("change", sortTable);
+  on("filtering", () => {
+    table.varied = new Set(differing(state.passing, PAGE_ROWS));
+    sortTable();
+  });
   on("select", () => {
     const place = table.rows.indexOf(state.selected);
     if (place >= 0) table.page = Math.floor(place / PAGE_ROWS);
@@ -37,7 +44,9 @@ function sortTable() {
 }
 
 function drawTable() {
-  const { rows, page } = table;
+  const { rows } = table;
+  const few = byId("differing").checked;
+  const page = few ? 0 : table.page;
   const columns = unique([results[0].fields.get("trial"), ...state.columns]);
   const labels = [
     results.length > 1 && {
@@ -49,7 +58,9 @@ function drawTable() {
   const node = byId("table");
   const focused = [...node.querySelectorAll("button, tbody tr")].indexOf(document.activeElement);
   const heads = labels.map(({ name }) => element("th", { class: "text label" }, name, element("small")));
-  const shown = rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
+  const shown = few
+    ? rows.filter((design) => table.varied.has(design) || design === state.selected)
+    : rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
   node.replaceChildren(
     element("thead", {}, element("tr", {}, tableHead(columns[0]), heads, columns.slice(1).map(tableHead))),
     element(
@@ -63,7 +74,10 @@ function drawTable() {
   const pages = Math.max(Math.ceil(rows.length / PAGE_ROWS), 1);
   const all = counted(state.candidates.length, "design");
   byId("count").textContent = state.filters.size ? `${thousands(rows.length)} of ${all}` : all;
+  byId("differing").parentElement.hidden = rows.length <= PAGE_ROWS;
+  byId("differing-count").textContent = shown.length < rows.length && few ? `only ${shown.length}` : "only those";
   byId("page").textContent = `${page + 1} / ${pages}`;
+  byId("page").hidden = few;
   byId("previous").disabled = page === 0;
   byId("next").disabled = page + 1 >= pages;
   byId("download").disabled = !rows.length;
@@ -73,6 +87,8 @@ function drawTable() {
 function tableHead(field) {
   const sorted = field === table.sortedBy;
   const click = () => {
+    // Whoever sorts is looking for the extremes of all designs.
+    byId("differing").checked = false;
     Object.assign(table, { sortedBy: field, descending: sorted && !table.descending });
     sortTable();
   };
@@ -97,7 +113,7 @@ function tableRow(design, labels, columns) {
     return element(
       "td",
       { class: field.kind === "text" ? "text" : undefined, title: value ?? undefined },
-      formatValue(value),
+      formatValue(value, "", 5, field.unit === "in"),
     );
   };
   return element(

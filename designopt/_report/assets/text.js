@@ -22,12 +22,14 @@ const thousands = (count) => count.toLocaleString("en-US");
 const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share, digits = 2) => `${formatValue(100 * share, "", digits)}\u00a0%`;
 
-function formatValue(value, unit = "", digits = 5) {
+function formatValue(value, unit = "", digits = 5, inInches = unit === "in") {
   if (value === null || value === undefined) return "–";
   if (typeof value === "boolean") return value ? "yes" : "no";
-  let text = String(value);
+  let text = typeof value === "number" ? String(value).replace("Infinity", "∞") : String(value);
   if (Number.isFinite(value) && value !== 0) {
     const size = Math.abs(value);
+    // A fraction of an inch, down to 64ths, keeps all its digits.
+    if (inInches && Number.isInteger(value * 64) && size < 100) digits = 8;
     const rounded = Number(value.toPrecision(digits));
     if (size < 1e-4 || size >= 1e9) text = rounded.toExponential();
     else text = size >= 10 ** digits ? value.toFixed(0) : String(rounded);

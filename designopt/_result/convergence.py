@@ -7,58 +7,90 @@ import numpy as np
 from designopt._columns import length
 from designopt._dominance import hypervolume, non_dominated
 from designopt._names import FEASIBLE
+from designopt._result.ending import is_enumerated, search_further, was_cut_short
 from designopt._result.front import to_minimise
+from designopt._result.margins import failure_counts
 from designopt._result.stored import StoredResult
+from designopt._text import format_value
 from designopt.typing import Array, Indices
 
-_REFERENCE = 1.1
-_MOST_EXACT_OBJECTIVES = 3
-_RAY_WORK = 4e8
-_LEVEL = 0.001
-_FEW_TRIALS = 20
+_REFERENCE = 1.1  # A tenth beyond the front's worst values, so that its ends count too.
+_MOST_EXACT_OBJECTIVES = 3  # With more, the exact volume of a large front takes minutes.
+_RAY_WORK = 4e8  # Multiplications: about a second.
+_FEWEST_RAYS, _MOST_RAYS = 100, 4000  # The most give the volume to about 1 %.
+_POINTS_AT_ONCE = 200  # Times the rays, this fits a processor's cache.
+_LEVEL = 0.001  # A gain that no engineer would wait for.
+_FEW_TRIALS = 20  # The last quarter of fewer says nothing.
+_EVEN_STOPS, _EARLY_STOPS = 13, 10  # Points of the curve. Most of the gain comes early.
+_NEAR_ZERO = 1e-3  # Of the way come so far: the least size against which a gain is measured.
 
 
-def convergence(result: StoredResult) -> dict[str, Any] | None:
+def standing(result: StoredResult) -> str:
+    """What everybody should know of the front: that it is proven, or that it was cut off while it improved."""
+    record = result.record
+    if not result.front_part.rows:
+        return ""
+    if is_enumerated(record):
+        return _proof(result)
+    if not was_cut_short(record) or record.strategy == "grid":
+        return ""
+    history = convergence(result, curve=False)
+    return history["verdict"] if history and not history["level"] else ""
+
+
+def convergence(result: StoredResult, *, curve: bool = True) -> dict[str, Any] | None:
     """The best value so far of one objective, or the hypervolume of several in % of its final value."""
     record, total = result.record, result.trial_count
-    if record.strategy == "grid":
-        return {"verdict": f"A grid does not converge: once it is complete, its front is exact. {record.stop_reason}"}
+    if record.strategy == "grid" or is_enumerated(record):
+        proof = _proof(result) if is_enumerated(record) and result.front_part.rows else ""
+        return {"verdict": f"A grid does not converge. {record.stop_reason} {proof}".strip()}
     feasible, values = _feasible(result)
-    if not len(feasible) or not length(result.front):
+    if not len(feasible) or not result.front_part.rows:
         return None
     three_quarters = total * 3 // 4
-    stops = np.concatenate([np.linspace(0, total, 13), np.geomspace(feasible[0] + 1, total, 10), [three_quarters]])
-    stops = np.unique(stops.round().astype(np.intp))
+    between = (
+        [*np.linspace(0, total, _EVEN_STOPS), *np.geomspace(feasible[0] + 1, total, _EARLY_STOPS)] if curve else []
+    )
+    stops = np.unique(np.round([feasible[0] + 1, *between, three_quarters, total]).astype(np.intp))
     stops = stops[stops > feasible[0]]
     ends = np.searchsorted(feasible, stops)
     if len(record.objectives) == 1:
         ((name, sense),) = record.deciding.items()
         best = np.minimum.accumulate(values[:, 0])[ends - 1]
-        # Near zero a share of the value itself would mean nothing, so the way come so far counts too.
-        gains = (best - best[-1]) / (max(abs(best[-1]), 1e-3 * (best[0] - best[-1])) or 1.0)
-        curve, measure = best * (-1 if sense == "max" else 1), f"the best {name}"
+        gains = (best - best[-1]) / (max(abs(best[-1]), _NEAR_ZERO * (best[0] - best[-1])) or 1.0)
+        heights, measure = best * (-1 if sense == "max" else 1), f"the best {name}"
     else:
-        volumes = _volumes(_scaled(values, to_minimise(result.front, record.deciding)), ends)
+        front = to_minimise(result.front_part.read(record.deciding), record.deciding)
+        volumes = _volumes(_scaled(values, front), ends)
         gains = 1 - volumes / (volumes[-1] or 1.0)
-        curve, measure = 100 * (1 - gains), "the front's hypervolume"
+        heights, measure = 100 * (1 - gains), "the front's hypervolume"
     late_gain = float(gains[stops == three_quarters][0]) if three_quarters in stops else None
     return {
         "trials": stops.tolist(),
-        "values": curve.tolist(),
+        "values": heights.tolist(),
         "estimated": len(record.objectives) > _MOST_EXACT_OBJECTIVES,
-        "verdict": _verdict(result, late_gain, measure),
+        "level": total >= _FEW_TRIALS and late_gain is not None and late_gain < _LEVEL,
+        "verdict": _verdict(result, late_gain, measure).strip(),
     }
 
 
+def _proof(result: StoredResult) -> str:
+    """Of an enumerated space. Lost trials, noise, or a design without an answer leave room for a better front."""
+    if result.warnings or result.record.noise or result.record.repeats > 1 or failure_counts(result.parts):
+        return ""
+    return "The front is complete: no design with these steps, choices and bounds is better."
+
+
 def _verdict(result: StoredResult, late_gain: float | None, measure: str) -> str:
+    advice = search_further(result.record)
     if result.trial_count < _FEW_TRIALS:
         return "There are too few trials to tell whether the search had converged."
     if late_gain is None:
-        return "Not converged: the first feasible design came in the last quarter of the trials."
+        return f"Not converged: the first feasible design came in the last quarter of the trials. {advice}"
     change = f"the last quarter of the trials improved {measure} by"
     if late_gain >= _LEVEL:
-        return f"Still improving: {change} {100 * late_gain:.3g}\u00a0%. A larger --evaluations extends the run."
-    return f"Levelled off: {change} less than {100 * _LEVEL:g}\u00a0%. That does not prove that nothing better exists."
+        return f"Still improving: {change} {format_value(100 * late_gain, '%', 3)}. {advice}"
+    return f"Levelled off: {change} less than {100 * _LEVEL:g} %. That does not prove that nothing better exists."
 
 
 def _feasible(result: StoredResult) -> tuple[Indices, Array]:
@@ -96,13 +128,13 @@ def _volumes(points: Array, ends: Indices) -> Array:
 def _volumes_by_rays(pieces: list[Array]) -> Array:
     """The exact volume costs too much here. It is proportional to the mean of a random ray's length to the power d."""
     dimensions = pieces[0].shape[1]
-    count = int(np.clip(_RAY_WORK / max(sum(piece.size for piece in pieces), 1), 100, 4000))
+    count = int(np.clip(_RAY_WORK / max(sum(piece.size for piece in pieces), 1), _FEWEST_RAYS, _MOST_RAYS))
     rays = np.abs(np.random.default_rng(0).normal(size=(count, dimensions)))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     reach, volumes = np.zeros(count), []
     for piece in pieces:
-        for start in range(0, len(piece), 200):
-            room = _REFERENCE - piece[start : start + 200]
+        for start in range(0, len(piece), _POINTS_AT_ONCE):
+            room = _REFERENCE - piece[start : start + _POINTS_AT_ONCE]
             lengths = np.outer(room[:, 0], 1 / rays[:, 0])
             for axis in range(1, dimensions):
                 np.minimum(lengths, np.outer(room[:, axis], 1 / rays[:, axis]), out=lengths)

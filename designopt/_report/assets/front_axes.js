@@ -1,0 +1,36 @@
+// The axes of the front's chart, and the stretch of them that is in view.
+
+/** Around a front, this share of its extent is shown. */
+const AROUND_FRONT = 0.25;
+/** Around a single best value, three times the distance that holds this share of the trials. */
+const [NEAR_SHARE, NEAR_REACH] = [0.7, 3];
+/** Keeps the outermost points off the frame. */
+const FRAME_ROOM = 0.04;
+
+function frontAxis(side, layers) {
+  const { field } = frontAxes[side];
+  const objectives = results.flatMap((result) => result.objectives);
+  const senses = unique(objectives.filter((o) => [o.name, o.column].includes(field.name)).map((o) => o.sense));
+  const aim = senses.length === 1 ? { max: ", more is better", min: ", less is better" }[senses[0]] : "";
+  const title = field.nominal && !isShared(field) ? field.nominal.label : field.label;
+  const range = byId("view").value === "near" && field.name !== "trial" ? nearTheBest(side, layers) : null;
+  const room = side === 0 && onPhone() ? 40 : 55;
+  const text = title.length + aim.length > room ? title : title + aim;
+  return axis(text, { ...ticksOf(frontAxes[side]), ...(range ? { range } : { autorange: true }) });
+}
+
+/** The leading designs and their surroundings. Far-off trials would squeeze them into a corner. */
+function nearTheBest(side, layers) {
+  const leading = designs.filter((design) => isLeading(design) || isStart(design));
+  const best = extent([false, true].flatMap((nominal) => leading.map((design) => placeOf(design, side, nominal))));
+  if (!best || frontAxes[side].categories) return null;
+  const drawn = layers.flatMap((layer) => layer.group.designs);
+  const all = [...best, ...drawn.map((design) => placeOf(design, side)).filter(Number.isFinite)];
+  const distances = all.map((value) => Math.abs(value - best[0])).sort((a, b) => a - b);
+  const flat = best[1] - best[0] <= 1e-9 * Math.abs(best[1]);
+  const reach = flat ? NEAR_REACH * distances[Math.floor(NEAR_SHARE * distances.length)] : AROUND_FRONT * (best[1] - best[0]);
+  const [least, most] = extent(all);
+  const [low, high] = [Math.max(least, best[0] - reach), Math.min(most, best[1] + reach)];
+  const room = FRAME_ROOM * (high - low || Math.abs(high) || 1);
+  return [low - room, high + room];
+}
