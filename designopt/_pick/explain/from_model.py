@@ -1,0 +1,172 @@
+"""What each easing buys, from a short search of each eased study."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designopt._columns import join, row, take
+from designopt._errors import InputError
+from designopt._evaluation.given import evaluate_given
+from designopt._evaluation.runner import Runner
+from designopt._names import CATALOG_ROW, FEASIBLE, margin_column
+from designopt._pick.choice import Choice
+from designopt._pick.explain.aim import Aim, slack_of
+from designopt._pick.explain.bound_easings import bound_easings
+from designopt._pick.explain.easing import EASING, Easing
+from designopt._pick.explain.explanation import MOST_TRIED, Gain, varied_inputs
+from designopt._pick.explain.improving import Improvement, Improver, worst_corners
+from designopt._pick.explain.limit_easings import LimitEasings
+from designopt._pick.restore import catalog_of
+from designopt._reading.display import Display
+from designopt._result.margins import BINDING, margin_scales
+from designopt._result.stored import StoredResult
+from designopt._study.build import build_study
+from designopt._study.overrides import Overrides
+from designopt._study.source import Source
+from designopt._study.study import Study
+from designopt._study.variables import CatalogRows
+from designopt._text import format_value, listed
+from designopt.typing import Columns, Values
+
+_SECONDS = 40.0  # Of the model's time in all, if that allows the fewest designs.
+_FEWEST_DESIGNS, _MOST_DESIGNS = 100, 8_000  # For each easing. More gain next to nothing so near a known design.
+_USUAL_EASINGS = 6  # For the share of the first search, after which their number is known.
+_BASELINE_DIGITS = 4  # A better start that does not show in these is not worth a word.
+
+
+class Explainer:
+    """`aims` start from the picked design, and after `explain` from the best that needs no easing."""
+
+    def __init__(self, choice: Choice, source: Source, aims: list[Aim], display: Display) -> None:
+        self.result, self.source, self.aims, self.display = choice.result, source, aims, display
+        self.picked = aims[0].start[aims[0].objective]
+        self.overrides = Overrides(catalog=_catalog(self.result))
+        self.study = build_study(source, self.overrides)
+        self._move_to(choice.design, choice.values)
+
+    def explain(self, seconds_a_call: float) -> tuple[list[Gain], list[str]]:
+        """The gains, and notes."""
+        # What binds is seen only at a design that is as good as the study allows.
+        if start := self._improve(self.study, self.aims[0], self._budget(seconds_a_call, _USUAL_EASINGS)):
+            self._start_from(start)
+            self._move_to(start.design, row(start.columns, 0))
+        studies, notes = self._eased_studies()
+        found, budget = [], self._budget(seconds_a_call, len(studies))
+        for easing, study in studies:
+            # With steps, an easing may gain nothing in one objective and much in the next.
+            for place in range(len(self.aims) if budget == _MOST_DESIGNS else 1):
+                if not (better := self._improve(study, self.aims[place], budget)):
+                    continue
+                if self._needs(easing, better):
+                    found.append((easing, place, better))
+                    break
+                # A search that merely did better than the others must not be credited to its easing.
+                if uneased := self._as_it_is(better):
+                    self._start_from(uneased)
+        gains = [
+            self._gain(easing, self.aims[place], better)
+            for easing, place, better in found
+            if self.aims[place].gains(better.columns)[0]
+        ]
+        binding = dict.fromkeys(easing.eases for easing, _ in studies if self.slack.get(easing.eases, 0) < BINDING)
+        if idle := [name for name in binding if all(gain.eases != name for gain in gains)]:
+            notes.append(f"Nothing was gained by easing only {listed(idle, MOST_TRIED, ' or ')}.")
+        method = (
+            f"Each number was eased alone, by about {100 * EASING:g} % or one step. Each design holds every limit of "
+            f"its eased study{', at every corner' if self.corners else ''}. A full search may find more, and the "
+            "gains do not add up."
+        )
+        notes = [*notes, method] if studies else notes or ["No limit or bound binds for this design."]
+        return gains, [*self._start_note(), *notes]
+
+    def _move_to(self, design: Columns, values: Values) -> None:
+        document, record = dict(self.source.document), self.result.record
+        self.design, self.slack = design, slack_of(self.result, values)
+        self.of_limits = LimitEasings(self.study, document, design, self.display)
+        self.of_bounds = bound_easings(self.study.variables, record, document, design, self.display)
+        self.corners = worst_corners(self.study, design)
+
+    def _budget(self, seconds_a_call: float, easings: int) -> int:
+        # About as many calls again go into checking the best designs in full.
+        seconds_a_design = 2 * seconds_a_call * (1 + len(self.corners)) * (1 + easings)
+        return int(np.clip(_SECONDS / (seconds_a_design or 1 / _MOST_DESIGNS), _FEWEST_DESIGNS, _MOST_DESIGNS))
+
+    def _eased_studies(self) -> tuple[list[tuple[Easing, Study]], list[str]]:
+        """With steps or a catalogue, a limit can block the next design from far away, so all are tried."""
+        record, scales = self.result.record, margin_scales(self.result)
+        limits = {limit.name: limit for limit in self.study.limits}
+        is_smooth = not record.catalog_inputs and all(one.kind == "continuous" for one in record.variables.values())
+        near = [name for name, share in self.slack.items() if share < (EASING if is_smooth else np.inf)]
+        easings = self.of_bounds[:MOST_TRIED]
+        for name in near[:MOST_TRIED]:
+            easings += self.of_limits.of(limits[name], scales[name], is_near=self.slack[name] < EASING)
+        studies = []
+        for easing in easings:
+            try:
+                studies.append((easing, build_study(replace(self.source, document=easing.document), self.overrides)))
+            except InputError:  # The value is one that the input or parameter cannot take.
+                continue
+        binding = [name for name in near if self.slack[name] < BINDING] + [one.eases for one in self.of_bounds]
+        untried = [*near[MOST_TRIED:], *(easing.eases for easing in self.of_bounds[MOST_TRIED:])]
+        rigid = [name for name in binding if name not in untried and all(one.eases != name for one, _ in studies)]
+        notes = [f"The study has no number that could ease {listed(rigid, MOST_TRIED, ' or ')}."] if rigid else []
+        if untried := [name for name in untried if name in binding]:
+            notes.append(f"To save time, {listed(untried)} went untried.")
+        return studies, notes
+
+    def _improve(self, study: Study, aim: Aim, budget: int) -> Improvement | None:
+        far = [name for name, share in self.slack.items() if share > EASING]
+        improver = Improver(study, self.result, aim, self.corners, far)
+        return improver.improve(self.design, self.of_limits.values, budget)
+
+    def _needs(self, easing: Easing, found: Improvement) -> bool:
+        """Whether the very limit or bound that was eased had shut this design out."""
+        if easing.eases not in self.slack:
+            return not self._is_within_bounds(found)
+        return bool(self._evaluate(found).get(margin_column(easing.eases), [np.nan])[0] < 0)
+
+    def _as_it_is(self, found: Improvement) -> Improvement | None:
+        """The design in the study without any easing, if it is a better one there too."""
+        columns = self._evaluate(found)
+        is_better = columns[FEASIBLE][0] and self.aims[0].gains(columns)[0] and self._is_within_bounds(found)
+        return Improvement(found.design, columns) if is_better else None
+
+    def _evaluate(self, found: Improvement) -> Columns:
+        with Runner(self.study) as runner:
+            return evaluate_given(runner, found.design, at_corners=bool(self.corners)).columns
+
+    def _is_within_bounds(self, found: Improvement) -> bool:
+        return all(
+            variable.low is None or variable.low <= found.design[name][0] <= variable.high
+            for name, variable in self.result.record.variables.items()
+        )
+
+    def _start_from(self, better: Improvement) -> None:
+        """The objectives that are held stay at the picked design's values."""
+        aim = self.aims[0]
+        reached = {name: better.columns[name].item() for name in aim.senses if name not in aim.held}
+        self.aims = [replace(aim, start=aim.start | reached), *self.aims[1:]]
+
+    def _start_note(self) -> list[str]:
+        name = self.aims[0].objective
+        unit = self.result.record.unit(name)
+        reached, picked = (format_value(x, unit, _BASELINE_DIGITS) for x in (self.aims[0].start[name], self.picked))
+        note = f"Without any easing, {name} can be {reached} in place of {picked}. Gains are counted from there."
+        return [note] if reached != picked else []
+
+    def _gain(self, easing: Easing, aim: Aim, found: Improvement) -> Gain:
+        changes, design = aim.changes(row(found.columns, 0)), varied_inputs(row(found.design, 0), self.result.record)
+        return Gain(easing.eases, easing.name, easing.amount, easing.unit, easing.edit, aim.objective, changes, design)
+
+
+def _catalog(result: StoredResult) -> CatalogRows | None:
+    """The rows that any trial used: the catalogue's file may be gone."""
+    record = result.record
+    if not record.catalog_inputs:
+        return None
+
+    def distinct(rows: Columns) -> Columns:
+        return take(rows, np.unique(rows[CATALOG_ROW], return_index=True)[1])
+
+    batches = result.trial_batches([CATALOG_ROW, *record.catalog_inputs, *record.catalog_extras])
+    return catalog_of(record, distinct(join([distinct(batch) for batch in batches])))

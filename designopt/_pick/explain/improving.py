@@ -1,0 +1,137 @@
+"""A short search for a better design than the picked one, in a study that may have been eased.
+
+Every corner for every design would cost too much. So the search tries only the corners that are worst for the picked
+design, and a design becomes the best only after it has passed all corners. One that it fails at is tried from then on.
+"""
+
+from collections.abc import Collection
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designopt._columns import join, length, row, take
+from designopt._evaluation.corners import all_corners, at_corners
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.given import evaluate_given
+from designopt._evaluation.runner import Runner
+from designopt._names import CATALOG_ROW, FAILED_CORNER, FAILURE, FEASIBLE, margin_column
+from designopt._pick.explain.aim import Aim
+from designopt._result.margins import margin_scales
+from designopt._result.stored import StoredResult
+from designopt._search.drivers import choose, search
+from designopt._search.encoding import Encoding
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt._study.study import Study
+from designopt.typing import Array, Columns, Values
+
+_START_SHARE, _MOST_STARTS = 0.2, 200  # Of the budget: enough to surround the pick, and most is left for new designs.
+_MOST_CHECKS_A_BATCH = 3  # Each failed check teaches one more corner, which the next batch then tries.
+
+
+@dataclass(frozen=True, eq=False)
+class Improvement:
+    """`design` is one row of the varied inputs, and `columns` are from its evaluation in full."""
+
+    design: Columns
+    columns: Columns
+
+
+def worst_corners(study: Study, design: Columns) -> list[int]:
+    """Those at which a cheap limit or an objective of the design is at its worst."""
+    if not study.settings.robust:
+        return []
+    corners = all_corners(study)
+    cheap = tuple(limit for limit in study.limits if not limit.constraint.costly)
+    with Runner(replace(study, limits=cheap)) as runner:
+        moved = runner.evaluate(at_corners(study, design, corners), Request()).columns
+    signs = {name: 1 if sense == "max" else -1 for name, sense in study.objectives.items()}
+    signs |= {margin_column(limit.name): 1 for limit in cheap}
+    varying = [sign * moved[name] for name, sign in signs.items() if name in moved and len(set(moved[name])) > 1]
+    return list(dict.fromkeys(corners[int(np.argmin(values))] for values in varying)) or [corners[0]]
+
+
+class Improver:
+    """`study` may differ from that of `result`, whose trials give the starting points.
+
+    A costly limit that is `far` from binding is checked only on the best designs too.
+    """
+
+    def __init__(self, study: Study, result: StoredResult, aim: Aim, corners: list[int], far: Collection[str]) -> None:
+        self.encoding = Encoding(study)
+        self.result = result
+        self.aim = aim
+        self.corners = list(corners)
+        self.best: Improvement | None = None
+        self._gain = 0.0
+        self._thorough = Runner(study)
+        limits = tuple(limit for limit in study.limits if not (limit.constraint.costly and limit.name in far))
+        self._hasty = self._thorough
+        if corners or len(limits) < len(study.limits):
+            self._hasty = Runner(replace(study, limits=limits, settings=replace(study.settings, inside=0)))
+
+    def improve(self, design: Columns, nominal: Values, budget: int) -> Improvement | None:
+        """`nominal` holds the margins of the picked `design` in the study as it was."""
+        study, space = self.encoding.study, self.encoding.space
+        with self._thorough, nullcontext() if self._hasty is self._thorough else self._hasty:
+            eased = row(self._hasty.evaluate(design, Request()).columns, 0)
+            room = {name: eased.get(name, np.nan) - nominal[name] for name in self.result.record.margins}
+            starts = self._starts(room, min(int(_START_SHARE * budget), _MOST_STARTS))
+            known = self._score(self.encoding.points(starts))
+            limits = known.margins.shape[1]
+            seed = study.settings.seed
+            problem = Problem(space, 1, limits, score=self._score, seed=seed, budget=budget, known=known)
+            search(choose("auto", space, budget, slow=False), problem)
+        return self.best
+
+    def _starts(self, room: dict[str, float], count: int) -> Columns:
+        """The trials that would come nearest to holding everything, had they the same `room` more, and the best."""
+        record, aim, scales = self.result.record, self.aim, margin_scales(self.result)
+        names = [CATALOG_ROW, FAILURE, *record.varied, *record.objectives, *record.deciding, *record.margins]
+        best: Columns = {}
+        for batch in self.result.trial_batches([*names, *(condition.name for condition in aim.conditions)]):
+            batch = take(batch, ~batch[FAILURE].astype(bool))
+            if not length(batch):
+                continue
+            # An infeasible trial has no worst values.
+            for name, column in zip(record.objectives, record.deciding, strict=True):
+                batch[column] = np.where(np.isnan(worst := batch.get(column, np.nan)), batch[name], worst)
+            best = join([best, batch]) if best else batch
+            broken = np.fmax(-aim.margins(best), 0).sum(axis=1)
+            for name, limit in record.limits.items():
+                margins = best[margin_column(name)] + np.nan_to_num(room[margin_column(name)])
+                broken += np.nan_to_num(np.maximum(-margins, 0) / scales[name], nan=0.0 if limit.costly else 1.0)
+            best = take(best, np.lexsort((aim.cost(best), broken))[:count])
+        return best
+
+    def _score(self, points: Array) -> Scores:
+        study, aim, designs = self.encoding.study, self.aim, self.encoding.designs(points)
+        fixed = {name: np.full(len(points), value) for name, value in study.fixed.items()}
+        request = Request(tuple(self.corners), complete=bool(aim.conditions))
+        trials = fixed | designs | self._hasty.evaluate(designs, request).columns
+        gains = np.where(trials[FEASIBLE], aim.gains(trials), 0.0)
+        for at in np.argsort(-gains, kind="stable")[:_MOST_CHECKS_A_BATCH]:
+            if gains[at] > self._gain:
+                checked = self._check(take(designs, slice(at, at + 1)), take(trials, slice(at, at + 1)))
+                for name in {FEASIBLE, *aim.senses, *self.result.record.margins} & set(checked):
+                    trials[name] = np.where(np.arange(len(points)) == at, checked[name][0], trials.get(name, np.nan))
+        extra, cost = aim.margins(trials), aim.cost(trials)
+        margins = np.hstack(
+            [self.encoding.scores(points, trials).margins, np.where(np.isinf(extra), np.sign(extra), extra)]
+        )
+        # A driver sizes its steps by the objective's value, so that must not be near zero.
+        return Scores(
+            points, 1 + cost[:, None], margins, trials[FEASIBLE] & (extra >= 0).all(axis=1) & np.isfinite(cost)
+        )
+
+    def _check(self, design: Columns, trial: Columns) -> Columns:
+        """Evaluates one design in full, and keeps it if it is the best so far."""
+        if self._hasty is not self._thorough:
+            trial = evaluate_given(self._thorough, design, at_corners=bool(self.corners)).columns
+            corner = trial.get(FAILED_CORNER, [np.nan])[0]
+            if corner in all_corners(self.encoding.study) and corner not in self.corners:
+                self.corners.insert(0, int(corner))
+        if trial[FEASIBLE][0] and (gain := float(self.aim.gains(trial)[0])) > self._gain:
+            self.best, self._gain = Improvement(design, trial), gain
+        return trial

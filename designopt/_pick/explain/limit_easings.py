@@ -1,0 +1,129 @@
+"""The numbers of a study that would ease a limit: its own, and the fixed inputs that it compares with."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from designopt._columns import row, take
+from designopt._evaluation.evaluation import Request
+from designopt._evaluation.runner import Runner
+from designopt._names import base_name, margin_column
+from designopt._pick.explain.easing import EASING, Easing, as_toml, eased, written
+from designopt._reading.display import Display
+from designopt._study.paths import entry_name
+from designopt._study.study import Limit, Study
+from designopt._text import listed
+from designopt.typing import Columns
+
+_NUDGE = 1e-3  # Of a number, to see which way it moves a margin.
+_MOST_INPUTS = 2  # A limit that names more of them compares with none: it runs a model of its own.
+
+
+class LimitEasings:
+    """Around `design`, one row of the varied inputs. `document` is the study as it is written."""
+
+    def __init__(self, study: Study, document: dict[str, Any], design: Columns, display: Display) -> None:
+        self.study = study
+        self.document = document
+        self.design = design
+        self.display = display
+        self._fixed = {
+            name: float(value)
+            for name, value in study.fixed.items()
+            if type(value) in (int, float) and value and name == base_name(name)
+        }
+        # Row 0 is the design itself, and each further row has one fixed input nudged.
+        rows = np.arange(1 + len(self._fixed))
+        nudged = take(design, np.zeros_like(rows))
+        for place, (name, value) in enumerate(self._fixed.items(), 1):
+            if isinstance(study.fixed[name], float) or self._is_compared(name):
+                nudged[name] = np.where(rows == place, value - _NUDGE * abs(value), value)
+        with Runner(study) as runner:
+            evaluation = runner.evaluate(nudged, Request())
+        self._nudged, self._margin_units = evaluation.columns, evaluation.margin_units
+        self.values = dict(study.fixed) | row(design, 0) | row(self._nudged, 0)
+        """The design's inputs, outputs and margins at the nominal point."""
+
+    def of(self, limit: Limit, scale: float, *, is_near: bool) -> list[Easing]:
+        """`scale` is the limit's size. An input that also moves the objectives is tried only for a near limit."""
+        own = list(self._of_range(limit, scale) if limit.range else self._of_parameters(limit, scale))
+        return [*own, *self._of_inputs(limit, has_own=bool(own), is_near=is_near)]
+
+    def _is_compared(self, name: str) -> bool:
+        """A whole number may be a count, which the model could not take nudged; one in a limit is a size."""
+        is_read = any(name in (*limit.parameters.values(), *_names_in(limit)) for limit in self.study.limits)
+        return is_read and self.study.inputs[name].kind != "integer"
+
+    def _of_range(self, limit: Limit, scale: float) -> Iterator[Easing]:
+        numbers = {key: value for key, value in limit.parameters.items() if not isinstance(value, str)}
+        unit, value = limit.range.unit if limit.range else "", self.values.get(limit.name)
+        if isinstance(value, bool):
+            return
+        if {"min", "max"} <= set(numbers) and value is not None:
+            del numbers["max" if value - numbers["min"] < numbers["max"] - value else "min"]
+        for key, signs in {"min": [-1], "max": [1], "equals": [-1, 1]}.items():
+            for sign in signs if key in numbers else ():
+                # Equal ends are one equality to the study, though the user wrote two.
+                keys = [key] if key in self.document["constraints"][self._key(limit)] else ["min", "max"]
+                new = eased(numbers[key], sign * EASING * (abs(numbers[key]) or scale), unit, self.display)
+                yield self._with_number(limit, keys, limit.name, new - numbers[key], new, unit)
+
+    def _of_parameters(self, limit: Limit, scale: float) -> Iterator[Easing]:
+        column = margin_column(limit.name)
+        for key, value in limit.parameters.items():
+            if type(value) not in (int, float):
+                continue
+            # A study's `safety = 2` is no count, unless the constraint says so.
+            is_count = limit.constraint.parameters[key].annotation in (int, "int")
+            nudge = 1 if is_count else _NUDGE * (abs(value) or 1)
+            nudged = replace(limit, parameters={**limit.parameters, key: value + nudge})
+            with Runner(replace(self.study, limits=(nudged,))) as runner:
+                margin = runner.evaluate(self.design, Request()).columns.get(column, np.full(1, np.nan))[0]
+            if math.isfinite(slope := (margin - self.values[column]) / nudge) and slope:
+                unit = limit.constraint.units.get(key, "")
+                change = math.copysign(EASING * (value or scale / slope), slope)
+                steps = int(math.copysign(max(1, round(abs(change))), slope))
+                new = value + steps if is_count else eased(value, change, unit, self.display)
+                yield self._with_number(limit, [key], f"{key} for {limit.name}", new - value, new, unit)
+
+    def _with_number(self, limit: Limit, keys: list[str], name: str, amount: float, new: float, unit: str) -> Easing:
+        constraints, entry, value = self.document["constraints"], self._key(limit), written(new, unit, self.display)
+        changed = constraints | {entry: constraints[entry] | dict.fromkeys(keys, value)}
+        edit = f"Under [constraints], give {limit.name} {listed([f'{key} = {as_toml(value)}' for key in keys])}."
+        return Easing(limit.name, name, amount, unit, edit, self.document | {"constraints": changed})
+
+    def _of_inputs(self, limit: Limit, *, has_own: bool, is_near: bool) -> Iterator[Easing]:
+        column, compared, related = margin_column(limit.name), {}, {}
+        read = [name for name in self._fixed if name in _names_in(limit)]
+        watched = [*self.study.objectives, *(margin_column(other.name) for other in self.study.limits)]
+        for place, (name, value) in enumerate(self._fixed.items(), 1):
+            moved = {key for key in watched if key in self._nudged and self._nudged[key][place] != self.values[key]}
+            slope = (self.values[column] - self._nudged[column].item(place)) / (_NUDGE * abs(value))
+            if column not in moved or not math.isfinite(slope):
+                continue
+            same_unit = self.study.inputs[name].unit == self._margin_units.get(limit.name)
+            is_one_to_one = same_unit and math.isclose(abs(slope), 1, rel_tol=_NUDGE)
+            is_compared = is_one_to_one and moved.isdisjoint(self.study.objectives) and (name in read or not has_own)
+            is_related = is_one_to_one or moved == {column} or (name in read and len(read) <= _MOST_INPUTS)
+            if is_compared or name in limit.parameters.values():
+                compared[name] = slope
+            elif is_related and is_near and not has_own:
+                related[name] = slope
+        for name, slope in list((compared or related).items())[:_MOST_INPUTS]:
+            value, unit = self._fixed[name], self.study.inputs[name].unit
+            new = eased(value, math.copysign(EASING * value, slope), unit, self.display)
+            text = written(new, unit, self.display)
+            changed = self.document | {"fixed": self.document.get("fixed", {}) | {name: text}}
+            edit = f"Under [fixed], write {name} = {as_toml(text)}. That eases {limit.name}."
+            yield Easing(limit.name, name, new - value, unit, edit, changed)
+
+    def _key(self, limit: Limit) -> Any:
+        return next(key for key in self.document["constraints"] if limit.name in (key, entry_name(key)))
+
+
+def _names_in(limit: Limit) -> tuple[str, ...]:
+    """The attributes that a constraint's own code reads."""
+    return getattr(getattr(limit.constraint.function, "__code__", None), "co_names", ())
