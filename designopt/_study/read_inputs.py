@@ -144,7 +144,10 @@ class Inputs:
             elif not stated and not quantity.optional:
                 missing.append(" or ".join([name, *self._model.alternatives(name)]))
         if missing:
-            raise InputError(f"the model needs {', '.join(missing)}. Add each to [fixed] or [variables].")
+            cure = "Name its column in [catalog], or add it to" if self.catalog else "Add each to"
+            raise InputError(
+                " ".join([f"the model needs {', '.join(missing)}. {cure} [fixed] or [variables].", *self.notes])
+            )
         samples = self._listed | self.fixed
         return {name: _like(quantity, samples.get(name)) for name, quantity in quantities.items()}
 
