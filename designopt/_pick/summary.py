@@ -42,6 +42,7 @@ def describe_choices(choices: Sequence[Choice], width: int | None = None, displa
         _table("Tolerances", [[name, display.prose(text)] for name, text in first.tolerances.items()], width),
         _margins(choices, width, display) if choices[1:] else _limits(first, width, display),
         [display.prose(sentence) for sentence in first.yield_sentences()],
+        _unchecked(first),
     ]
     return [printable(line) for block in blocks if block for line in ("", *block)][1:]
 
@@ -53,6 +54,19 @@ def _alerts(choices: Sequence[Choice], display: Display) -> list[list[str]]:
             places.setdefault(alert, []).append(str(place))
     whose = {alert: f" (design {', '.join(found)})" if choices[1:] else "" for alert, found in places.items()}
     return [[f"ALERT{designs}: {in_units(alert, display)}"] for alert, designs in whose.items()]
+
+
+def _unchecked(choice: Choice) -> list[str]:
+    """Where the model knows what makers can hold, and the study has not asked."""
+    inputs = choice.study.inputs if choice.study and not choice.tolerances else {}
+    known = {name: list(quantity.tolerances) for name, quantity in inputs.items() if quantity.tolerances}
+    # Of several grades, the middle one is the usual.
+    options = [f'  --tolerance "{name}={names[len(names) // 2]}"' for name, names in known.items()]
+    return (
+        ["No tolerance was checked, and real parts may break a limit. To see a maker's, add:", *options]
+        if options
+        else []
+    )
 
 
 def _row(name: str, choices: Sequence[Choice], display: Display) -> list[str]:

@@ -1,7 +1,7 @@
 """The coil spring beside a textbook's worked example."""
 
 from designopt.models import coil_spring
-from docs.validation.page import Row, bullets, comparison, section
+from docs.validation.page import Row, comparison, section
 
 INCH, LBF, KPSI = 0.0254, 4.4482216, 6.894757e6
 
@@ -15,7 +15,11 @@ def sections() -> list[str]:
             "Neither the book nor a standard was consulted, and no spring was measured.",
             comparison(_example()),
         ),
-        section("Not modelled in the spring", bullets(_LEFT_OUT), level=3),
+        section(
+            "Not modelled in the spring",
+            "[Coil springs](coil-spring.md#what-is-left-out) lists each effect, with its size for the built-in pick.",
+            level=3,
+        ),
     ]
 
 
@@ -29,11 +33,3 @@ def _example() -> list[Row]:
         Row("Mean stress", "39.6", float(mean / KPSI), "kpsi"),
         Row("Goodman safety factor", "1.23", float(coil_spring.fatigue_safety(amplitude, mean, strength))),
     ]
-
-
-_LEFT_OUT = (
-    "Surge: its frequency is computed, but not the stress of the waves, nor their effect on the hammer's orbit.",
-    "Finite life, relaxation, temperature, corrosion, and wear on a guide rod.",
-    "A rate that changes with deflection, the growth of the coil's diameter, and side loads.",
-    "Fatigue data for stainless wire and for wire of 10 mm and more: the values for thinner steel wire are used.",
-)

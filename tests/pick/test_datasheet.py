@@ -78,9 +78,9 @@ def test_a_spring_maker_finds_what_is_needed(spring, tmp_path, suffix):
     demands, results = sheet(spring, tmp_path / f"order.{suffix}").split("Results, not demanded")
     expected = [
         "Wire EN 10270-2 VDSiCr",
-        "Wire diameter d 3.4 mm ±0.03 mm, EN 10270-2",
+        "Wire diameter d 3.4 mm ±0.03 mm EN 10270-2",
         "Outside diameter De 39.4 mm ±0.3 mm*",
-        "Free length L0 98 mm ±1.77 mm, EN 15800 grade 1",
+        "Free length L0 98 mm ±1.77 mm EN 15800 grade 1",
         "Total coils nt 8",
         "Solid length Lc 27.44 mm at most",
         "Hand of coil left Ends closed, ground",
@@ -120,6 +120,11 @@ def test_inches_reach_the_terminal_the_table_and_the_sheet(result, cli, tmp_path
     assert not re.search(r"\b(mm|N|MPa)\b", out + words_of(page))
 
 
+def test_a_pick_without_tolerances_names_those_of_a_maker():
+    pick = designopt.run({**SPRING, "tolerances": {}}).pick()
+    assert '--tolerance "free_length=EN 15800 grade 2"' in repr(pick)
+
+
 def test_no_table_is_split_at_80_columns(spring):
     from designopt._pick.summary import describe_choices
 
@@ -133,7 +138,9 @@ def test_no_table_is_split_at_80_columns(spring):
 @pytest.mark.parametrize("suffix", ["html", "pdf"])
 def test_an_own_model_has_its_pictures_and_its_text_stays_text(tmp_path, suffix):
     words = sheet(pin(), tmp_path / f"pin.{suffix}", units="inch")
-    assert missing(["Length 5/16 in ±0.00394 in", "L 5/16 in", "F [lbf]", f"Finish {NASTY}", "FAILS"], words) == []
+    assert (
+        missing(["Length 5/16 in ±0.00394 in", "L = 5/16 ±0.00394", "F [lbf]", f"Finish {NASTY}", "FAILS"], words) == []
+    )
     assert words.replace(" ", "").count(NASTY.replace(" ", "")) == 5
 
 

@@ -75,6 +75,7 @@ class _Composer:
             designed = [name for name in self.record.varied if name in self.study.inputs]
             return (
                 EntryGroup("Design", self._entries(designed, values), demanded=True),
+                EntryGroup("Fixed inputs", self._entries(list(self.study.fixed), values)),
                 EntryGroup("Outputs", self._entries(output_names(self.choice), values)),
             )
         try:
@@ -94,14 +95,16 @@ class _Composer:
         return tuple(Entry(name, values.get(name, np.nan), self.choice.unit(name), name) for name in names)
 
     def _picture(self, part: Sketch | Drawing) -> Picture:
+        title = self._prose(part.title)
         try:
             if isinstance(part, Sketch):
-                svg = draw_sketch(part, [self.writer.dimension(dimension) for dimension in part.dimensions])
+                labels, unit = self.writer.dimensions(part.dimensions)
+                svg, title = draw_sketch(part, labels), f"{title} [{unit}]" if unit else title
             else:
                 svg = draw_chart(self._with_values(displayed_drawing(part, self.display)))
         except (ValueError, TypeError, KeyError) as error:
             raise ModelError(f"'{part.title}' on the model's datasheet cannot be drawn: {error}") from error
-        return Picture(self._prose(part.title), svg, self._prose(part.caption))
+        return Picture(title, svg, self._prose(part.caption))
 
     def _with_values(self, drawing: Drawing) -> Drawing:
         """A curve that is named like an entry shows its value, exactly as the table does."""
@@ -116,18 +119,24 @@ class _Composer:
         resulting: list[SheetTable] = []
         for group in (group for group in self.groups if group.entries):
             rows = [
-                self.writer.row(entry, [] if group.demanded else [at.get((group.title, entry.label)) for at in corners])
+                self.writer.demand(entry)
+                if group.demanded
+                else self.writer.result(entry, [at.get((group.title, entry.label)) for at in corners])
                 for entry in group.entries
             ]
             (demanded if group.demanded else resulting).append(SheetTable(group.title, rows, self._prose(group.note)))
         resulting += self._objectives()
-        unchecked = any(f"{UNCHECKED}," in f"{row.spread}," for table in demanded for row in table.rows)
-        note = f"{UNCHECKED} The design was not checked with this tolerance." * unchecked
-        ranges = "; ranges are over the tolerance corners" * bool(corners)
+        unchecked = any(
+            self.writer.tolerance(entry).endswith(UNCHECKED) for group in self.groups for entry in group.entries
+        )
+        note = (
+            f"{UNCHECKED} The design was not checked with this tolerance, and may break a limit within it." * unchecked
+        )
+        ranges = "A range is what results at the corners of the tolerances." * bool(corners)
         if not demanded:
             half = (len(resulting) + 1) // 2
-            return [SheetColumn(f"For information{ranges}", resulting[:half]), SheetColumn("", resulting[half:])]
-        return [SheetColumn("Demanded", demanded, note), SheetColumn(f"Results, not demanded{ranges}", resulting)]
+            return [SheetColumn("For information", resulting[:half], ranges), SheetColumn("", resulting[half:])]
+        return [SheetColumn("Demanded", demanded, note), SheetColumn("Results, not demanded", resulting, ranges)]
 
     def _by_label(self, corner: Values) -> dict[tuple[str, str], object]:
         try:
@@ -151,7 +160,7 @@ class _Composer:
         """Those that the model's own groups do not show."""
         names = [name for name in self.record.objectives if name not in {*self._shown(), *self.record.catalog_extras}]
         entries = self._entries(names, self.choice.values)
-        rows = [self.writer.row(entry, [at.get(entry.label) for at in self.choice.corners]) for entry in entries]
+        rows = [self.writer.result(entry, [at.get(entry.label) for at in self.choice.corners]) for entry in entries]
         return [SheetTable("Objectives", rows)] if rows else []
 
     def _limits(self) -> list[LimitRow]:

@@ -1,5 +1,7 @@
 """A model's entries as text: in the user's units, with a tolerance or with the range that results."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from designopt._contract.datasheet import Dimension, Entry
@@ -46,19 +48,31 @@ class EntryWriter:
     def with_tolerance(self, entry: Entry) -> str:
         return f"{self.value(entry)} {self.tolerance(entry)}".strip()
 
-    def row(self, entry: Entry, at_corners: list[object] | None = None) -> SheetRow:
-        """Without the values `at_corners` the entry is a demand, and never shows a range."""
-        found = self._tolerances.get(entry.input or "")
-        note = found.size if found and isinstance(found.size, str) else "" if found and entry.tolerance else entry.note
-        spread = self.tolerance(entry) or self._range(entry, at_corners or [])
-        text = ", ".join(filter(None, (spread, self._display.prose(str(note)))))
-        return SheetRow(str(entry.label), self.value(entry), text)
+    def demand(self, entry: Entry) -> SheetRow:
+        return SheetRow(str(entry.label), self.with_tolerance(entry), self._note(entry))
 
-    def dimension(self, dimension: Dimension) -> str:
-        entry = dimension.entry
-        if dimension.demanded:
-            return f"{entry.label} {self.with_tolerance(entry)}".strip()
-        return "(" + f"{entry.label} {self.value(entry)})".strip()
+    def result(self, entry: Entry, at_corners: list[object]) -> SheetRow:
+        spread = self.tolerance(entry) or self._range(entry, at_corners)
+        return SheetRow(str(entry.label), self.value(entry), ", ".join(filter(None, (spread, self._note(entry)))))
+
+    def dimensions(self, dimensions: Sequence[Dimension]) -> tuple[list[str], str]:
+        """Their labels, and the unit that all of them leave out, if they share one."""
+        units = {self._display.unit(dimension.entry.unit) for dimension in dimensions}
+        unit = units.pop() if len(units) == 1 else ""
+        labels = []
+        for dimension in dimensions:
+            size = (self.with_tolerance if dimension.demanded else self.value)(dimension.entry)
+            label = f"{dimension.entry.label} = " * bool(dimension.entry.label)
+            label += size.replace(f" {unit}", "") if unit else size
+            labels.append(label if dimension.demanded else f"({label})")
+        return labels, unit
+
+    def _note(self, entry: Entry) -> str:
+        found = self._tolerances.get(entry.input or "")
+        if found and isinstance(found.size, str):
+            return found.size
+        # The note then is about a tolerance that the study's own has replaced.
+        return "" if found and entry.tolerance else self._display.prose(str(entry.note))
 
     def _size(self, size: float, unit: str) -> str:
         digits = _TYPED_DIGITS if self._display.value(size, unit) == float(f"{size:.4g}") else _TOLERANCE_DIGITS

@@ -32,6 +32,7 @@
 
 #let limits = table(
   columns: (auto, 1fr, ..sheet.limit_headings.map(_ => auto), auto),
+  column-gutter: 0.4em,
   align: (left, left, ..sheet.limit_headings.map(_ => right), left),
   table.header(
     table.cell(colspan: 2, strong[Limits: the value, then its limit]),
@@ -71,8 +72,8 @@
   title-block
 }
 
-// Readers lose the first letter that no font has. This unseen one takes its place, so that all others can be copied.
-#if sheet.lacks_letters { place(text(fill: white, size: 1pt, "\u{10FFFD}")) }
+// In each weight, readers lose the first letter that no font has. These unseen ones take that place.
+#if sheet.lacks_letters { place(text(fill: white, size: 1pt)[\u{10FFFD} *\u{10FFFD}*]) }
 
 #context {
   let (width, height) = (page.width - 20mm, page.height - 20mm)

@@ -9,7 +9,7 @@ from designopt._contract.drawing import Curve
 from designopt._pick.datasheet.svg import FONT_SIZE, HEIGHT, THICK, THIN, WIDTH, Canvas, text_width
 from designopt.typing import Array
 
-_LANE = 12.0
+_LANE = 12.5
 """From one dimension line to the next."""
 _BORDER = 4.0
 _ARROW_LENGTH, _ARROW_HALF_WIDTH = 4.5, 1.1
@@ -51,8 +51,8 @@ class _View:
         if not len(points) or not np.ptp(points, axis=0).any():
             raise ValueError("its outlines have no size.")
         room = {side: _LANE * sum(dimension.side == side for dimension in dimensions) for side in _SIDES}
-        # A label stands above or left of its line, so those sides need its height as well.
-        before = _BORDER + np.array([room[side] and room[side] + FONT_SIZE for side in ("left", "above")])
+        room = {side: lanes and lanes + FONT_SIZE * (side != "below") for side, lanes in room.items()}
+        before = _BORDER + np.array([room["left"], room["above"]])
         after = _BORDER + np.array([room["right"], room["below"]])
         self._middle, size = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
         self._scale = 1 / np.max(size / np.maximum(_PAGE - before - after, _LANE))
@@ -86,7 +86,7 @@ def _dimension(canvas: Canvas, ends: Array, side: str, lane: float, label: str) 
         return (across, along) if axis else (along, across)
 
     for end in ends:
-        canvas.path(*xy([end[axis]] * 2, [end[1 - axis], lane + 2 * way]))
+        canvas.path(*xy([end[axis]] * 2, [end[1 - axis], lane + 1.5 * way]))
     low, high = sorted(ends[:, axis])
     outward = -1 if high - low < 3 * _ARROW_LENGTH else 1
     for tip, inward in ((low, outward), (high, -outward)):
@@ -98,5 +98,6 @@ def _dimension(canvas: Canvas, ends: Array, side: str, lane: float, label: str) 
         beside = high + _ARROW_LENGTH + half if middle < _PAGE[axis] / 2 else low - _ARROW_LENGTH - half
         middle = beside if half <= beside <= _PAGE[axis] - half else min(max(middle, half), _PAGE[axis] - half)
     canvas.path(*xy([min(low, middle - half), max(high, middle + half)], [lane, lane]))
-    (x,), (y,) = xy([middle], [lane - 2])
+    # A height has its label on the outside, where a long one crosses no line.
+    (x,), (y,) = xy([middle], [lane + FONT_SIZE + 1 if side == "right" else lane - 3])
     canvas.text(label, x, y, upright=bool(axis))

@@ -103,10 +103,9 @@ class Demands:
         if self._values["ends"] != "ground":
             return []
         square, parallel = _FORM[named.GRADES[self._grade]]
-        note = f"at most, {self._grade}"
         return [
-            Entry("Out of square e1", square * self._values["free_length"], "mm", note=note),
-            Entry("Out of parallel e2", parallel * self._values["outside_diameter"], "mm", note=note),
+            Entry("Out of square e1", square * self._values["free_length"], "mm", note="at most"),
+            Entry("Out of parallel e2", parallel * self._values["outside_diameter"], "mm", note="at most"),
         ]
 
     def _adjustable(self) -> str:
