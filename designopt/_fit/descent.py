@@ -56,7 +56,8 @@ class Misfit:
             return weighed
 
         def slopes(scaled: Array) -> Array:
-            return predictor.slopes(point_at(scaled), moving) * sizes / self.noise[:, None]
+            weighed: Array = predictor.slopes(point_at(scaled), moving) * sizes / self.noise[:, None]
+            return weighed
 
         if not slopes(np.ones(len(moving))).any():
             return start, True

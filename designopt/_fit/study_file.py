@@ -17,11 +17,12 @@ from designopt._fit.fitting import Fitted
 from designopt._fit.summary import describe_fit, digits_for
 from designopt._pick.restore import restore_source
 from designopt._pick.subject import Picked, prepare
+from designopt._reading.toml_text import parse_study
 from designopt._study.build import build_study
 from designopt._study.input_columns import family
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import code_entries, code_in_file
-from designopt._study.source import Source, parse_study
+from designopt._study.source import Source
 from designopt._study.vectors import as_written, spread_values, spread_variables
 from designopt._text import printable
 
