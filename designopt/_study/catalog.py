@@ -65,13 +65,15 @@ def read_catalog(
     notes = (*usable.reasons, *read_as, *sources.notes(), *extras.notes)
     if not usable.mask.any():
         raise InputError("\n".join([f"{path}: none of the {len(rows)} rows can be used.", *notes]))
+    if not usable.mask.all():
+        notes = (f"{path.name}: {usable.mask.sum()} of {len(rows)} rows can be used.", *notes)
     return Catalog(
         path,
         usable_values(columns, usable.mask, model),
         {name: column[usable.mask] for name, column in extras.columns.items()},
         extras.units,
         rows.lines[usable.mask],
-        (f"{path.name}: {usable.mask.sum()} of {len(rows)} rows can be used.", *notes),
+        notes,
     )
 
 

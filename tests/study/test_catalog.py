@@ -124,7 +124,7 @@ def test_the_shipped_catalogue():
     folder = Path(designopt.studies.__file__).parent
     catalog = read_catalog({"file": "stock-springs.csv"}, built_in_model("coil-hammer"), folder, {})
     assert (len(catalog), catalog.extras["part"][0], catalog.units["price"]) == (60, "000412", "EUR")
-    assert catalog.notes == ("stock-springs.csv: 60 of 60 rows can be used.",)
+    assert catalog.notes == ()
 
 
 @pytest.mark.parametrize("cell", ["POA", "call", "3.91*", "#REF!", "3 $"])
