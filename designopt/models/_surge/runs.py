@@ -1,0 +1,124 @@
+"""The three questions that a study asks of many hammers: how they work, whether they start, and how they idle."""
+
+import math
+
+import numpy as np
+
+from designopt.models._surge import layout as at
+from designopt.models._surge import settle, watch
+from designopt.models._surge.jobs import Batch, batches, jobs_for, put_at_rest
+from designopt.models._surge.lanes import empty_lanes
+from designopt.models._surge.mechanism import Mechanism
+from designopt.models._surge.stretch import room_for
+from designopt.models.hammer_load import IDLE_RUN_DOWN, IDLE_TURNS
+from designopt.typing import Array, Column
+
+ALLOWED_HOP = 1e-5
+"""In m. The seats' blows are instants of endless force, so some hop must be allowed."""
+_STARTS = 4
+_LAST_STARTING_TURN = 120
+"""Strikes that do not repeat may be single by luck. Nearly all such runs show it within twice the turns."""
+_LONGER_WATCH = 32
+_ALIKE = 2e-3
+"""Starts whose strikes differ less than this have reached the same motion."""
+_FORCE_SPREAD = 0.03
+"""No start, and no later turn, may load the spring by more than this share beyond what the outputs say."""
+_SCALARS = "impact_speed strike_clearance stroke spring_deflection lift_force crank_power multiplier shortfall"
+
+
+def settled(batch: Batch, starts: int = 1, last_turn: int = settle.TURNS) -> tuple[Column, Array]:
+    """The jobs and their verdicts, start after start."""
+    jobs = np.tile(jobs_for(batch), (starts, 1, 1))
+    for start in range(starts):
+        put_at_rest(jobs[start], batch, math.tau * start / starts)
+    jobs = jobs.reshape(-1, jobs.shape[-1])
+    first_steps = np.outer(1 - np.arange(starts) / starts, batch.steps_per_turn).ravel().astype(np.int64)
+    bank = empty_lanes(jobs.shape[1] + 2 * (at.STRETCH + 1), jobs.dtype)
+    return jobs, settle.settle(jobs, first_steps, batch.mesh, bank, last_turn)
+
+
+def _watched(batch: Batch, jobs: Column, steps: Array, hop: Array | None = None) -> Array:
+    results = np.zeros((len(jobs), watch.COLUMNS))
+    results[:, watch.STEPS], results[:, watch.HOP] = steps, 0.0 if hop is None else hop
+    # Jobs of about the same length run together.
+    order = np.argsort(steps, kind="stable")
+    results = results[order]
+    found = empty_lanes(watch.COLUMNS, jobs.dtype)
+    forces = empty_lanes(0 if hop is None else int(steps.max()), jobs.dtype)
+    watch.watch(jobs[order], results, batch.mesh, room_for(batch.mesh, jobs.dtype), found, forces)
+    return results[np.argsort(order)].T
+
+
+def operate(hammer: Mechanism, housing_mass: Array, refinement: int) -> dict[str, Array]:
+    found = {name: np.full(len(housing_mass), np.nan) for name in _SCALARS.split()}
+    found |= {name: np.full((len(housing_mass), at.PLACES), np.nan) for name in ("least_forces", "largest_forces")}
+    for batch in batches(hammer, refinement):
+        jobs, verdicts = settled(batch)
+        found["shortfall"][batch.index] = verdicts[:, settle.SHORTFALL] * batch.hammer.crank_radius
+        single = verdicts[:, settle.SHORTFALL] == 0
+        if single.any():
+            part = batch.part(single)
+            for name, value in _describe(part, jobs[single], verdicts[single].T, housing_mass[part.index]).items():
+                found[name][part.index] = value
+    return found
+
+
+def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) -> dict[str, Array]:
+    hammer, radius = batch.hammer, batch.hammer.crank_radius
+    steps = batch.steps_per_turn * verdicts[settle.JUDGED]
+    results = _watched(batch, jobs, steps, ALLOWED_HOP / radius * housing_mass / hammer.ram_mass)
+    lowest = np.minimum(verdicts[settle.LOWEST_DIP], verdicts[settle.HIGHEST])
+    return {
+        "impact_speed": verdicts[settle.WEAKEST] * radius * hammer.crank_speed,
+        "strike_clearance": (lowest - jobs[:, at.TOOL]) * radius,
+        "stroke": (verdicts[settle.HIGHEST] - jobs[:, at.TOOL]) * radius,
+        "spring_deflection": results[watch.DEFLECTION] * radius,
+        "least_forces": batch.spring_force(results[watch.LEAST : watch.LARGEST]).T,
+        "largest_forces": batch.spring_force(results[watch.LARGEST :]).T,
+        "lift_force": np.where(housing_mass > 0, results[watch.LIFT_FORCE] * batch.force, np.nan),
+        "crank_power": results[watch.CRANK_WORK] * batch.force * radius / (steps * batch.step),
+        "multiplier": verdicts[settle.MULTIPLIER],
+    }
+
+
+def start(hammer: Mechanism, refinement: int) -> Array:
+    margin = np.full(np.shape(hammer.gap), np.nan)
+    for batch in batches(hammer, refinement):
+        jobs, verdicts = (
+            rows.reshape(_STARTS, len(batch.index), -1) for rows in settled(batch, _STARTS, _LAST_STARTING_TURN)
+        )
+        weakest, hardest = verdicts[..., settle.WEAKEST], np.maximum(verdicts[..., settle.HARDEST], 1e-9)
+        spread = 1 - weakest.min(axis=0) / hardest.max(axis=0)
+        excess = sum(verdicts[..., settle.SHORTFALL]) / _STARTS + np.maximum(spread - settle.SPEED_SPREAD, 0.0)
+        differ = np.maximum(np.ptp(weakest, axis=0), np.ptp(hardest, axis=0)) > _ALIKE * hardest[0]
+        irregular = (verdicts[0, :, settle.JUDGED] > settle.JUDGED_TURNS) & (spread > _ALIKE)
+        doubtful, overload = (excess == 0) & (differ | irregular), np.zeros(len(excess))
+        if doubtful.any():
+            overload[doubtful] = _overload(
+                batch.part(doubtful), jobs[:, doubtful], verdicts[:, doubtful, settle.JUDGED]
+            )
+        excess += np.maximum(overload - _FORCE_SPREAD, 0.0)
+        used = np.maximum(spread / settle.SPEED_SPREAD, overload / _FORCE_SPREAD)
+        margin[batch.index] = np.where(excess == 0, 1 - used, -excess / (1 + excess))
+    return margin
+
+
+def _overload(batch: Batch, jobs: Column, judged: Array) -> Array:
+    """The share by which another start, or a longer run, loads the spring more than the turns that `operate` takes."""
+    turns = np.vstack([np.minimum(judged, settle.JUDGED_TURNS), np.minimum(judged[:1], _LONGER_WATCH)])
+    results = _watched(batch, np.concatenate([*jobs, jobs[0]]), (turns * batch.steps_per_turn).ravel())
+    forces = batch.spring_force(results[watch.LARGEST :].max(axis=0).reshape(turns.shape))
+    return np.asarray(forces.max(axis=0) / forces[0] - 1)
+
+
+def idle(hammer: Mechanism, refinement: int) -> Array:
+    force = np.full(np.shape(hammer.gap), np.nan)
+    for batch in batches(hammer, refinement):
+        jobs, _ = settled(batch)
+        run_down = IDLE_RUN_DOWN / batch.step
+        standstill = IDLE_TURNS * batch.steps_per_turn + run_down
+        jobs[:, at.TOOL], jobs[:, at.CLOCK] = -at.FAR, 0.5
+        jobs[:, at.STANDSTILL], jobs[:, at.RUN_DOWN] = standstill, 1 / run_down
+        results = _watched(batch, jobs, np.ceil(standstill))
+        force[batch.index] = batch.spring_force(results[watch.LARGEST :].max(axis=0))
+    return force

@@ -1,0 +1,160 @@
+"""A second method for the hammer with a surging spring, which shares no code with the engine.
+
+The spring is a chain of masses, stepped by the plain Euler-Cromer rule in SI units. It knows no waves and solves for no
+event, so its error falls only with the step, and it needs many. benchmarks/surge.py also takes it as the peer.
+"""
+
+import math
+from types import SimpleNamespace
+
+import numba
+import numpy as np
+from scipy.optimize import brentq
+
+NAMES = [
+    "ram_mass",
+    "crank_radius",
+    "crank_speed",
+    "spring_rate",
+    "spring_mass",
+    "seat_mass",
+    "gap",
+    "restitution",
+    "preload",
+    "decay_rate",
+    "surge_damping",
+    "rod_length",
+    "gravity",
+]
+JUDGED_TURNS = 8
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)
+def _crosshead(angle, radius, rod):
+    swing = (radius * math.cos(angle)) ** 2
+    return radius * math.sin(angle) + swing / (rod + math.sqrt(rod * rod - swing))
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)
+def _run(design, pieces, steps_per_turn, phase, turns, idles):
+    m, radius, omega, rate, spring_mass, seat_mass, gap, k, preload, decay, zeta, rod, gravity = design
+    dt = 2 * math.pi / omega / steps_per_turn
+    stiffness, node = rate * pieces, spring_mass / pieces
+    beta, seat = 2 * zeta / math.pi * math.sqrt(spring_mass / rate), seat_mass + node / 2
+    y = _crosshead(phase, radius, rod)
+    heights = np.array([_crosshead(phase + omega * dt * at, radius, rod) for at in range(steps_per_turn)])
+    x, v, at, angle = max(y, -gap), 0.0, 0, 0.0
+    u, w = np.linspace(x, y, pieces + 1), np.zeros(pieces + 1)
+    force = np.empty(pieces)
+    least, largest = np.full(pieces, np.inf), np.full(pieces, -np.inf)
+    last = turns * steps_per_turn - round(phase / omega / dt)
+    first, idle_steps = last - JUDGED_TURNS * steps_per_turn, 20 * steps_per_turn + int(1 / dt) if idles else 0
+    on_housing, strikes = np.zeros(last - first), np.zeros((JUDGED_TURNS, 2))
+    deflection = work = friction = idle_force = 0.0
+    highest, dip, since_strike = -np.inf, np.inf, 0
+    for step in range(last + idle_steps):
+        judged = first <= step < last
+        for i in range(pieces):
+            force[i] = rate * preload + stiffness * (u[i] - u[i + 1] + beta * (w[i] - w[i + 1]))
+        if judged:
+            for i in range(pieces):
+                elastic = rate * preload + stiffness * (u[i] - u[i + 1])
+                least[i], largest[i] = min(least[i], elastic), max(largest[i], elastic)
+        elif step >= last:
+            for i in range(pieces):
+                idle_force = max(idle_force, rate * preload + stiffness * (u[i] - u[i + 1]))
+        for i in range(1, pieces):
+            w[i] += (force[i - 1] - force[i]) * (dt / node)
+        w[0] -= force[0] * dt / seat
+        w[pieces] += force[pieces - 1] * dt / seat
+        v_before = v
+        v -= (2 * decay * v + gravity) * dt
+        if step < last + 20 * steps_per_turn:
+            at = at + 1 if at + 1 < steps_per_turn else 0
+            y_next = heights[at]
+        else:
+            angle += omega * dt * (1 - (step - last - 20 * steps_per_turn) * dt)
+            y_next = _crosshead(angle, radius, rod)
+        vy = (y_next - y) / dt
+
+        since_strike += 1
+        if step < last and x + v * dt < -gap:
+            # The carried seat may knock the ram straight back on the tool. That is part of the same strike.
+            if judged and -v > 0.01 * radius * omega and since_strike > steps_per_turn // 200:
+                turn = (step - first) // steps_per_turn
+                strikes[turn, 0], strikes[turn, 1] = strikes[turn, 0] + 1, -v
+            v, since_strike = -k * v, 0
+        # A body that would pass a stop gets the impulse that just keeps it there.
+        bottom, top, free = u[0] + w[0] * dt, u[pieces] + w[pieces] * dt, x + v * dt
+        ram = free
+        if free > max(bottom, y_next):
+            ram = max((m * free + seat * bottom) / (m + seat), y_next)
+        elif free < min(top, y_next):
+            ram = min((m * free + seat * top) / (m + seat), y_next)
+        push = -m * (ram - free) / dt
+        if step < last and ram < -gap:
+            # It rests on the tool, which then bears the seat's push.
+            ram, push = -gap, seat * (max(-gap, bottom) - bottom) / dt
+        kicks = max(ram, y_next, bottom) - bottom, min(ram, y_next, top) - top
+        v, w[0], w[pieces] = (ram - x) / dt, w[0] + kicks[0] / dt, w[pieces] + kicks[1] / dt
+        push -= seat * (kicks[0] + kicks[1]) / dt
+        x = ram
+        for i in range(pieces + 1):
+            u[i] += w[i] * dt
+        y = y_next
+        if judged:
+            on_housing[step - first] = push / dt + 2 * decay * m * v
+            work, friction = work - push * vy, friction + 2 * decay * m * v * v * dt
+            deflection, highest = max(deflection, abs(x - y)), max(highest, x)
+            if x == -gap or (v_before < 0 <= v and since_strike > steps_per_turn // 200):
+                dip = min(dip, x)
+    time = (last - first) * dt
+    sums = deflection, highest + gap, min(dip, highest) + gap, work / time, friction / time
+    return strikes, least, largest, on_housing, dt, idle_force, sums
+
+
+@numba.njit(cache=True)
+def _hop(on_housing, dt, press, mass):
+    height = speed = highest = 0.0
+    for force in on_housing:
+        speed += (force - press) / mass * dt
+        height += speed * dt
+        if height < 0:
+            height = speed = 0.0
+        highest = max(highest, height)
+    return highest
+
+
+def follow(hammer, *, pieces=48, steps_per_piece=16, phase=0.0, turns=60, housing_mass=None, idles=False):
+    """One hammer, as a mapping of NAMES. A wave takes `steps_per_piece` steps to cross a piece."""
+    design = tuple(min(float(hammer[name]), 1e6) if name == "rod_length" else float(hammer[name]) for name in NAMES)
+    transit = math.sqrt(hammer["spring_mass"] / hammer["spring_rate"])
+    # The explicit rule is stable only while a step is short against the damping of the fastest mode.
+    steps_per_piece = max(steps_per_piece, 1 + 4.4 / math.pi * hammer["surge_damping"] * pieces)
+    steps = 4 * math.ceil(math.tau / hammer["crank_speed"] / transit * pieces * steps_per_piece / 4)
+    strikes, least, largest, on_housing, dt, idle_force, sums = _run(design, pieces, steps, phase, turns, idles)
+    counts, speeds = strikes.T
+    found = SimpleNamespace(
+        single_strike=bool((counts == 1).all() and speeds.min() >= 0.95 * speeds.max()),
+        impact_speed=speeds.min(),
+        hardest=speeds.max(),
+        least_forces=least,
+        largest_forces=largest,
+        idle_force=idle_force,
+    )
+    names = "spring_deflection", "stroke", "strike_clearance", "crank_power", "friction"
+    vars(found).update(zip(names, sums, strict=True))
+    if housing_mass is not None:
+        found.lift_force = brentq(lambda press: _hop(on_housing, dt, press, housing_mass) - 1e-5, -1e3, 1e6, xtol=1e-3)
+    return found
+
+
+def starts_alike(hammer, **options):
+    runs = [follow(hammer, phase=quarter * math.pi / 2, **options) for quarter in range(4)]
+    weakest, hardest = min(run.impact_speed for run in runs), max(run.hardest for run in runs)
+    return all(run.single_strike for run in runs) and weakest >= 0.95 * hardest
+
+
+def one_of(mechanism, index):
+    """An entry of a `Mechanism` with one-dimensional arrays."""
+    return {name: np.ravel(value)[index if np.size(value) > 1 else 0] for name, value in vars(mechanism).items()}
