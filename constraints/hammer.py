@@ -23,7 +23,7 @@ def no_lift_off(hammer: Design) -> Margin:
 
 @constraint(sizes={"distance": ""}, quick=True)
 def off_resonance(hammer: Design, distance: float) -> Margin:
-    """The effective frequency ratio keeps a distance from 1, so that the ram stays tame when the tool is taken away."""
+    """The effective frequency ratio at work keeps a distance from 1. That does not make it safe without the tool."""
     return at_least(abs(hammer.effective_ratio - 1), distance, "")
 
 

@@ -50,7 +50,7 @@ class Operation:
     """The least F, in N. A further, last axis holds 13 places from the bottom of the spring to its top."""
     largest_forces: Array
     lift_force: Array
-    """The least press force under which the housing hops no more than 0.01 mm, in N."""
+    """The press force from which on the housing hops no more than 0.01 mm, in N."""
     crank_power: Array
     """The mean, in W."""
     multiplier: Array

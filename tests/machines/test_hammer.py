@@ -23,13 +23,13 @@ HAMMER_A = STUDY | {"crank_speed": 125.6 * 30 / math.pi, "spring_rate": 13.72835
 NO_ORBIT = STUDY | {"spring_rate": 19, "gap": 5, "preload": 10}
 
 
-def evaluate(inputs):
+def evaluate(inputs, on_demand=False):
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, float)) for value in inputs.values()))
     columns = dict(zip(inputs, arrays, strict=True))
     columns |= MODEL(**columns)
     for name, objective in MODEL.objectives.items():
         columns[name] = objective(MODEL.design(columns))
-    return columns
+    return columns | {name: getattr(MODEL.design(columns), name) for name in ("crank_power", "idle_force") if on_demand}
 
 
 def margin(name, columns, **parameters):
@@ -38,7 +38,7 @@ def margin(name, columns, **parameters):
 
 def stored(inputs):
     names = {*MODEL.inputs, *MODEL.outputs, *MODEL.objectives}
-    return {name: column[0].item() for name, column in evaluate(inputs).items() if name in names}
+    return {name: column[0].item() for name, column in evaluate(inputs, True).items() if name in names}
 
 
 def feasible_designs(**variables):
@@ -49,7 +49,7 @@ def feasible_designs(**variables):
     return pd.DataFrame(columns)[margin("self_starting", columns) >= 0]
 
 
-def test_every_reference_case():
+def test_every_recomputed_reference_case():
     cases = pd.read_csv(Path(__file__).parents[1] / "data" / "hammer_cases.csv")
     columns = evaluate({name: cases[name] for name in cases if name in MODEL.inputs})
     assert columns["single_strike"].tolist() == cases["single_strike"].tolist()
@@ -59,7 +59,7 @@ def test_every_reference_case():
         )
 
 
-def test_objectives_and_ratios():
+def test_our_objectives_and_ratios():
     design = stored(HAMMER_A | {"decay_rate": 0})
     assert design["energy_gain"] == pytest.approx(186.14 / 93.99, rel=1e-4)
     assert design["impact_power"] == pytest.approx(186.14 * 0.0980665 * 125.6 / math.tau, rel=1e-4)

@@ -37,12 +37,9 @@ def test_a_step_in_speed_sends_the_exact_wave(damping):
 def test_the_powers_balance_and_each_agrees_with_the_chain():
     hammers = useful_hammers(8, seed=7, extras=True)
     for index in np.flatnonzero(operation(hammers, HOUSING_MASS).multiplier < 0.8):
-        motion = simulate_surge(hammers.part([index]), HOUSING_MASS, turns=60, history=True)
-        power, history = motion.power, motion.history
-        carries_seat = np.interp(motion.strikes.time[-1], history.time, history.spring_deflection) > 0
-        seat_share = hammers.seat_mass[index] / hammers.ram_mass[index] if carries_seat else 0
+        power = simulate_surge(hammers.part([index]), HOUSING_MASS, turns=60).power
         other = chain.follow(chain.one_of(hammers, index), turns=36)
-        assert abs(power.residual) < (0.01 + 1.5 * seat_share) * power.crank
+        assert abs(power.residual) < 0.003 * power.crank
         expected = other.crank_power, other.friction
         assert (power.crank, power.friction) == pytest.approx(expected, abs=0.005 * power.crank)
         assert power.spring > 0.03 * power.crank

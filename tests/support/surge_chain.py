@@ -125,6 +125,17 @@ def _hop(on_housing, dt, press, mass):
     return highest
 
 
+def _lift_force(on_housing, dt, mass):
+    """The greatest force that still fails, since a smaller one can hold by luck."""
+
+    def excess(press):
+        return _hop(on_housing, dt, press, mass) - 1e-5
+
+    some = brentq(excess, -1e3, 1e6, xtol=1e-3)
+    failing = next((press for press in some * np.linspace(1.1, 1.002, 30) if excess(press) > 0), None)
+    return some if failing is None else brentq(excess, failing, 1e6, xtol=1e-3)
+
+
 def follow(hammer, *, pieces=48, steps_per_piece=16, phase=0.0, turns=60, housing_mass=None, idles=False):
     """One hammer, as a mapping of NAMES. A wave takes `steps_per_piece` steps to cross a piece."""
     design = tuple(min(float(hammer[name]), 1e6) if name == "rod_length" else float(hammer[name]) for name in NAMES)
@@ -145,7 +156,7 @@ def follow(hammer, *, pieces=48, steps_per_piece=16, phase=0.0, turns=60, housin
     names = "spring_deflection", "stroke", "strike_clearance", "crank_power", "friction"
     vars(found).update(zip(names, sums, strict=True))
     if housing_mass is not None:
-        found.lift_force = brentq(lambda press: _hop(on_housing, dt, press, housing_mass) - 1e-5, -1e3, 1e6, xtol=1e-3)
+        found.lift_force = _lift_force(on_housing, dt, housing_mass)
     return found
 
 

@@ -1,6 +1,7 @@
 """What the maker of a hammer's spring needs to know, and what the hammer does with it."""
 
-from designopt import Entry, EntryGroup
+from designopt import Drawing, Entry, EntryGroup, Scatter, Sketch
+from designopt.machines.coil_spring import coil_datasheet
 from designopt.typing import Values
 
 
@@ -14,6 +15,7 @@ def hammer_datasheet(values: Values) -> tuple[EntryGroup, ...]:
         entry("Working stroke", "spring_deflection", "mm"),
         Entry("Largest compression", preload + values["spring_deflection"], "mm"),
         Entry("Largest force F2", rate * (preload + values["spring_deflection"]), "N"),
+        Entry("Compression without the tool", values["idle_force"] / rate, "mm"),
     )
     machine = (
         entry("Ram mass", "ram_mass", "kg"),
@@ -27,9 +29,27 @@ def hammer_datasheet(values: Values) -> tuple[EntryGroup, ...]:
         entry("Impact energy", "impact_energy", "J"),
         entry("Impact speed", "impact_speed", "m/s"),
         entry("Impact power", "impact_power", "W"),
+        entry("Crank power", "crank_power", "W"),
         entry("Least press force", "lift_force", "N"),
         entry("Stroke of the ram", "stroke", "mm"),
         entry("Clearance between strikes", "strike_clearance", "mm"),
         entry("Effective frequency ratio", "effective_ratio"),
     )
-    return EntryGroup("Spring", spring), EntryGroup("Hammer", machine), EntryGroup("Performance", performance)
+    return (
+        EntryGroup("Spring", spring, demanded=True),
+        EntryGroup("Hammer", machine),
+        EntryGroup("Performance", performance),
+    )
+
+
+def on_coil_datasheet(values: Values, scatter: Scatter) -> tuple[EntryGroup | Sketch | Drawing, ...]:
+    entry = Entry.of(values)
+    machine = (
+        entry("Crank speed (two spring strokes a turn)", "crank_speed", "rpm"),
+        entry("Surge over crank frequency", "surge_ratio"),
+        entry("Gap", "gap", "mm"),
+        entry("Ram mass", "ram_mass", "kg"),
+        entry("Impact energy", "impact_energy", "J"),
+        entry("Force without the tool", "idle_force", "N"),
+    )
+    return *coil_datasheet(values, scatter), EntryGroup("Hammer", machine)

@@ -1,11 +1,25 @@
-"""The hammer's inputs and outputs, and their way into SI."""
+"""The inputs and outputs of the hammers with a lumped spring, and their way into SI."""
 
-from collections.abc import Mapping
+import math
 from typing import Any
 
 from designopt import Design, gives, takes
+from designopt.machines.coil_spring import Coil
+from designopt.models.hammer_load import crank_power, idle_deflection
 from designopt.models.units import MM, N_PER_MM, RPM
-from designopt.typing import Array, Mask
+from designopt.typing import Array, Mask, Values
+
+CRANK_POWER = "Mean power that the crank delivers."
+IDLE_FORCE = "Largest force in the spring once the tool is taken away: 20 turns, and a run-down of 1 s."
+
+
+def _crank_power(hammer: "Hammer") -> Array:
+    return crank_power(**hammer.in_si(), impact_speed=hammer.impact_speed, strike_phase=hammer.strike_phase)
+
+
+def _idle_force(hammer: "Hammer") -> Array:
+    deflection = idle_deflection(**hammer.in_si(), impact_speed=hammer.impact_speed, strike_phase=hammer.strike_phase)
+    return hammer.spring_rate * (hammer.preload + deflection / MM)
 
 
 class Hammer(Design):
@@ -33,6 +47,8 @@ class Hammer(Design):
     frequency_ratio: Array = gives("", "Natural frequency without preload, over the crank's.")
     effective_ratio: Array = gives("", "Natural frequency with preload, at the orbit's deflection, over the crank's.")
     multiplier: Array = gives("", "Factor by which a disturbance shrinks from strike to strike; stable below 1.")
+    crank_power: Array = gives("W", CRANK_POWER, computed=_crank_power)
+    idle_force: Array = gives("N", IDLE_FORCE, computed=_idle_force)
 
     # Objectives and constraints see these too, but they are not stored.
     moving_mass: Array
@@ -43,16 +59,35 @@ class Hammer(Design):
     """Zero, or how far the design is from having an orbit, in mm."""
     impact_energy: Array
 
+    def in_si(self) -> dict[str, Any]:
+        """The arguments of `operating_orbit`."""
+        return {
+            "ram_mass": self.moving_mass if "moving_mass" in self else self.ram_mass,
+            "crank_radius": self.crank_radius * MM,
+            "crank_speed": self.crank_speed * RPM,
+            "spring_rate": self.spring_rate * N_PER_MM,
+            "gap": self.gap * MM,
+            "restitution": self.restitution,
+            "preload": self.preload * MM,
+            "decay_rate": self.decay_rate,
+        }
 
-def in_si(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of `operating_orbit`, from one design or a batch in the model's units."""
-    return {
-        "ram_mass": values["moving_mass" if "moving_mass" in values else "ram_mass"],
-        "crank_radius": values["crank_radius"] * MM,
-        "crank_speed": values["crank_speed"] * RPM,
-        "spring_rate": values["spring_rate"] * N_PER_MM,
-        "gap": values["gap"] * MM,
-        "restitution": values["restitution"],
-        "preload": values.get("preload", 0.0) * MM,
-        "decay_rate": values.get("decay_rate", 0.0),
-    }
+
+class CoilHammer(Coil, Hammer):
+    moving_mass: Array = gives("kg", "The ram and a third of the spring's active coils.")
+    surge_ratio: Array = gives("", "The spring's surge frequency over the crank's frequency.")
+
+
+def in_si(values: Values) -> dict[str, Any]:
+    return Hammer(values).in_si()
+
+
+def given(values: Values, name: str) -> float | None:
+    """An optional input of one design."""
+    value = values.get(name)
+    return None if value is None or math.isnan(value) else float(value)
+
+
+def solid_force(values: Values) -> float:
+    """What presses a coil spring solid, in N."""
+    return float(values["spring_rate"] * (values["free_length"] - values["solid_length"]))

@@ -7,6 +7,7 @@ from designopt.models.units import MM
 from designopt.objectives import hammer as objectives
 from designopt.typing import Array, Columns
 
+from ._alerts import overloaded_when_idle
 from ._datasheet import hammer_datasheet
 from ._design import Hammer, in_si
 from ._orbit_drawings import energy_over_ratio, housing_force, ram_path
@@ -21,7 +22,9 @@ from ._simulation import simulate
     drawings=(ram_path, housing_force, energy_over_ratio),
     datasheet=hammer_datasheet,
     simulate=simulate,
+    alerts=[overloaded_when_idle],
     caveats=(
+        "The spring has no mass. A real one surges, which adds stress and takes energy: see `surge-hammer`.",
         "The crank turns at a constant speed, and its connecting rod is long: the crosshead moves as a pure sine.",
         "A strike is instantaneous, on a tool that stays in place, with a constant restitution.",
         "The spring is linear and the damping viscous. Dry friction and the ram's weight are left out.",

@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from designopt import Curve, Drawing, Guide, SimulationSettings
+from designopt.machines.coil_spring import Coil
 from designopt.typing import Columns, Values
+
+from ._design import given, solid_force
 
 _TURNS_OF_START = 8
 _TURNS_OF_END = 3
@@ -24,6 +27,8 @@ def draw_motion(
         _paths("The last turns at full speed", values, last_turns),
         _housing_force(values, last_turns),
     ]
+    if "largest_force" in history:
+        drawings += [_waves(values, _between(last_turns, end - turn, end)), _spring_force(values, history)]
     if settings.run_down:
         drawings.append(_paths("The run-down", values, _between(history, end - turn, math.inf)))
     return tuple(drawing for drawing in drawings if drawing)
@@ -59,11 +64,34 @@ def _strike_energy(strikes: Columns) -> Drawing | None:
 
 
 def _housing_force(values: Values, history: Columns) -> Drawing:
-    press_force = values.get("press_force", math.nan)
+    press_force, force, has_blows = given(values, "press_force"), history["housing_force"], "largest_force" in history
+    # A seat's blow is a spike without a height of its own.
+    reach = 1.5 * max(float(np.percentile(np.abs(force), 95)), press_force or 0.0)
     return Drawing(
         "Force on the housing in the last turns",
         "time [s]",
         "upward force [N]",
-        (Curve("spring and damper", history["time"], history["housing_force"]),),
-        () if math.isnan(press_force) else (Guide("press force", "y", press_force),),
+        (Curve("stops and damper" if has_blows else "spring and damper", history["time"], force),),
+        () if press_force is None else (Guide("press force", "y", press_force),),
+        y_range=(-reach, reach) if has_blows and reach else None,
+    )
+
+
+def _waves(values: Values, history: Columns) -> Drawing:
+    stress = Coil(values).stress
+    curves = (Curve(name, history["time"], stress(history[f"{name}_force"])) for name in ("bottom", "middle", "top"))
+    return Drawing("Stress in the spring in the last turn", "time [s]", "shear stress [MPa]", tuple(curves))
+
+
+def _spring_force(values: Values, history: Columns) -> Drawing:
+    lines_per_turn = 60 / values["crank_speed"] / history["time"][1]
+    starts = np.arange(0, len(history["time"]), math.ceil(max(lines_per_turn, len(history["time"]) / _MOST_POINTS)))
+    largest, solid = np.maximum.reduceat(history["largest_force"], starts), solid_force(values)
+    return Drawing(
+        "Largest force in the spring, turn by turn",
+        "time [s]",
+        "force [N]",
+        (Curve("largest force", history["time"][starts], largest),),
+        (Guide("solid", "y", solid),),
+        y_range=(0.0, 1.1 * max(solid, float(largest.max()))),
     )

@@ -12,7 +12,7 @@ from designopt.models.hammer import Orbit, impact_energy, operating_orbit, orbit
 from designopt.models.units import MM
 from designopt.typing import Array, LimitSettings, Mask, Values
 
-from ._design import in_si
+from ._design import given, in_si
 
 _POINTS = 120
 _SUBDIVISIONS = 20
@@ -116,8 +116,7 @@ def _turn(**design: Any) -> _Turn | None:
 
 
 def _press_force(values: Values) -> float:
-    given = values.get("press_force")
-    return math.nan if given is None else float(given)
+    return math.nan if (force := given(values, "press_force")) is None else force
 
 
 def _widened(mask: Mask) -> Mask:

@@ -13,15 +13,20 @@ def write_log(
     """The bank still holds the state before the step.
 
     `ahead` has the next speeds of both seats and of the ram, and the crosshead's next height in the housing. `pushes`
-    are those of the stops on these three bodies, and `springs` those of the spring on the seats.
+    are those of the stops on both seats, of the seats on the ram before and after any strike, and of the tool.
+    `springs` are those of the spring on the seats.
     """
     bottom, top = 0.5 * (ahead[0] + load(bank, at.SEAT_SPEED)), 0.5 * (ahead[1] + load(bank, at.SEAT_SPEED + 1))
     ram, crank = 0.5 * (ahead[2] + load(bank, at.RAM_SPEED)), 0.5 * (ahead[3] - load(bank, at.LAST_CROSSHEAD))
     height, housing = load(bank, at.HOUSING), load(bank, at.HOUSING_SPEED)
-    on_bottom, on_top, on_ram = pushes
+    on_bottom, on_top, before_strike, after_strike, by_tool = pushes
+    on_ram = before_strike + after_strike
     on_crosshead = on_top - on_bottom - on_ram
     force = on_crosshead + 2.0 * load(bank, at.FRICTION) * (ram - housing)
     by_stops = on_bottom * bottom + on_top * top + on_ram * ram + on_crosshead * (crank + housing)
+    # Around a strike, a seat meets the ram at its speed before or after the rebound, not at the step's mean speed.
+    by_stops += after_strike * (0.5 * by_tool + load(bank, at.OWED + at.BY_TOOL))
+    by_stops -= by_tool * (0.5 * before_strike + load(bank, at.OWED + at.ON_RAM))
     store(log, row + at.LOG_RAM, load(bank, at.RAM))
     store(log, row + at.LOG_RAM_SPEED, ram)
     store(log, row + at.LOG_DEFLECTION, load(bank, at.DEFLECTION))

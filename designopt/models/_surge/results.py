@@ -11,8 +11,6 @@ class PowerBalance:
     """Mean powers in the settled state, in W. Each is computed on its own, so that `residual` checks the simulation.
 
     `spring` is lost to the wire's damping and in the seats' blows on their stops, and `housing` when that lands.
-    If the ram strikes while it is above the crosshead, a seat hits it within the same step. The loss in that one blow
-    cannot be told apart, and may stay in the residual.
     """
 
     crank: float

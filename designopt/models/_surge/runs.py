@@ -6,6 +6,7 @@ import numpy as np
 
 from designopt.models._surge import layout as at
 from designopt.models._surge import settle, watch
+from designopt.models._surge.hop import HOP, LIFT_FORCE, STEPS
 from designopt.models._surge.jobs import Batch, batches, jobs_for, put_at_rest
 from designopt.models._surge.lanes import empty_lanes
 from designopt.models._surge.mechanism import Mechanism
@@ -39,7 +40,7 @@ def settled(batch: Batch, starts: int = 1, last_turn: int = settle.TURNS) -> tup
 
 def _watched(batch: Batch, jobs: Column, steps: Array, hop: Array | None = None) -> Array:
     results = np.zeros((len(jobs), watch.COLUMNS))
-    results[:, watch.STEPS], results[:, watch.HOP] = steps, 0.0 if hop is None else hop
+    results[:, STEPS], results[:, HOP] = steps, 0.0 if hop is None else hop
     # Jobs of about the same length run together.
     order = np.argsort(steps, kind="stable")
     results = results[order]
@@ -75,7 +76,7 @@ def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) 
         "spring_deflection": results[watch.DEFLECTION] * radius,
         "least_forces": batch.spring_force(results[watch.LEAST : watch.LARGEST]).T,
         "largest_forces": batch.spring_force(results[watch.LARGEST :]).T,
-        "lift_force": np.where(housing_mass > 0, results[watch.LIFT_FORCE] * batch.force, np.nan),
+        "lift_force": np.where(housing_mass > 0, results[LIFT_FORCE] * batch.force, np.nan),
         "crank_power": results[watch.CRANK_WORK] * batch.force * radius / (steps * batch.step),
         "multiplier": verdicts[settle.MULTIPLIER],
     }

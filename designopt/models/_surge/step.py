@@ -132,8 +132,8 @@ def advance(bank: Column, mesh: at.Mesh, elapsed: int, steps: int, log: Column) 
         if len(log):
             # A ram that is locked to the crosshead takes its share of both seats' pushes.
             locked = ram_inertia * (speed - free)
-            on_ram = ram_given + where(speed > crosshead, -bottom_push, where(speed < crosshead, top_push, locked))
-            pushes = bottom_push + bottom_given, top_push + top_given, on_ram
+            on_ram = where(speed > crosshead, -bottom_push, where(speed < crosshead, top_push, locked))
+            pushes = bottom_push + bottom_given, top_push + top_given, ram_given, on_ram, by_tool
             springs = bottom_spring + new * bottom_moves, top_spring + new * top_moves
             write_log(bank, log, step * at.LOG_ROWS, (bottom_moves, top_moves, speed, in_housing), pushes, springs)
 

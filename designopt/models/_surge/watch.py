@@ -2,43 +2,17 @@
 
 import numpy as np
 
-from designopt.models._jit import helper, kernel
+from designopt.models._jit import kernel
 from designopt.models._surge import layout as at
+from designopt.models._surge.hop import HOP, LIFT_FORCE, STEPS, find_lift_force
 from designopt.models._surge.lanes import WIDTH, load, store, where
 from designopt.models._surge.stretch import Room, run_stretch
 from designopt.typing import Array, Column
 
-_HOP_PASSES = 10
-"""Each pass is a step of Newton's method on a convex function, and five mostly reach single precision."""
-
-# Rows of what `watch` gives for a job. The first two are given to it.
-STEPS, HOP, DEFLECTION, CRANK_WORK, LIFT_FORCE, LEAST = range(6)
+# What `watch` gives for a job, after the rows of `hop`. It is given STEPS and HOP.
+DEFLECTION, CRANK_WORK, LEAST = range(LIFT_FORCE + 1, LIFT_FORCE + 4)
 LARGEST = LEAST + at.PLACES
 COLUMNS = LARGEST + at.PLACES
-
-
-@helper
-def _find_lift_force(found: Column, forces: Column, steps: int) -> None:
-    """The least press force that keeps the housing's hop, times its mass, within the row HOP.
-
-    A flight of n steps ends lower by n (n + 1) / 2 for each unit of press force. So any flight that is too high tells
-    a force that is needed at least, and the greatest of these is the next guess.
-    """
-    limit, own_steps = load(found, HOP), load(found, STEPS)
-    press = zero = 0.0 * limit
-    for _ in range(_HOP_PASSES):
-        height = speed = flight = zero
-        excess, lever = zero, zero + 1.0
-        for step in range(steps):
-            speed += load(forces, step) - press
-            height += speed
-            flies = (height > 0.0) & (own_steps > step)
-            speed, height, flight = where(flies, speed, 0.0), where(flies, height, 0.0), where(flies, flight + 1.0, 0.0)
-            arm = 0.5 * flight * (flight + 1.0)
-            needs_more = (height - limit) * lever > excess * arm
-            excess, lever = where(needs_more, height - limit, excess), where(needs_more, arm, lever)
-        press += excess / lever
-    store(found, LIFT_FORCE, press)
 
 
 @kernel
@@ -52,7 +26,7 @@ def lift_forces(runs: Array, hop: float, found: Column, forces: Column) -> Array
         for lane in range(lanes):
             for step in range(runs.shape[1]):
                 forces[step, lane] = runs[first + lane, step]
-        _find_lift_force(found, forces, runs.shape[1])
+        find_lift_force(found, forces, runs.shape[1])
         for lane in range(lanes):
             lifts[first + lane] = found[LIFT_FORCE, lane]
     return lifts
@@ -83,7 +57,7 @@ def watch(jobs: Column, results: Array, mesh: at.Mesh, room: Room, found: Column
             at.put_job(room.bank, lane, jobs[job], mesh, 0)
             found[STEPS, lane], found[HOP, lane] = results[job, STEPS], results[job, HOP]
             longest = max(longest, int(results[job, STEPS]))
-        for row in range(DEFLECTION, COLUMNS):
+        for row in range(LIFT_FORCE, COLUMNS):
             store(found, row, 0.0 if row < LEAST else at.FAR if row < LARGEST else -at.FAR)
         for start in range(0, longest, at.STRETCH):
             steps, left = min(at.STRETCH, longest - start), load(found, STEPS) - start
@@ -106,7 +80,7 @@ def watch(jobs: Column, results: Array, mesh: at.Mesh, room: Room, found: Column
                 store(found, LEAST + place, least)
                 store(found, LARGEST + place, largest)
         if len(forces):
-            _find_lift_force(found, forces, longest)
+            find_lift_force(found, forces, longest)
         for lane in range(min(WIDTH, len(jobs) - first)):
-            for row in range(DEFLECTION, COLUMNS):
+            for row in range(LIFT_FORCE, COLUMNS):
                 results[first + lane, row] = found[row, lane]

@@ -1,0 +1,9 @@
+"""Limits on a hammer with a coil spring."""
+
+from designopt import Design, Margin, at_most, constraint
+
+
+@constraint(costly=True, quick=True)
+def idle_safe(hammer: Design) -> Margin:
+    """With the tool taken away, the ram does not press the spring solid."""
+    return at_most(hammer.idle_force, hammer.spring_rate * (hammer.free_length - hammer.solid_length), "N")

@@ -1,0 +1,139 @@
+"""The model `surge-hammer` in its own units, and what the hammers on a coil spring share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import designopt
+from designopt import SimulationSettings
+from designopt.machines.hammer import coil_hammer, surge_hammer
+
+LIGHT = {"wire_diameter": 3.4, "coil_diameter": 36, "active_coils": 6, "free_length": 98, "gap": 24.5, "preload": 27}
+SOUND = {"wire_diameter": 3.8, "coil_diameter": 34, "active_coils": 11, "free_length": 160, "gap": 22.5, "preload": 3}
+TAME = {"wire_diameter": 4.75, "coil_diameter": 36, "active_coils": 9, "free_length": 145, "gap": 28, "preload": 2}
+
+
+def study(model="surge-hammer", name="hammer-production", robust=False, **fixed):
+    found = designopt.read_study(name) | {"model": model, "search": {"robust": robust}}
+    found["fixed"] |= fixed
+    if model == "coil-hammer":
+        del found["fixed"]["surge_damping"], found["tolerances"]["surge_damping"]
+    return found
+
+
+def values(design, model="surge-hammer", **fixed):
+    return designopt.evaluate(study(model), design | fixed).iloc[0].to_dict()
+
+
+def test_every_recomputed_case():
+    cases = pd.read_csv(Path(__file__).parents[1] / "data" / "surge_hammer_cases.csv")
+    inputs = cases.loc[:, :"plate_mass"].assign(free_length=400)
+    found = designopt.evaluate(study(), inputs)
+    assert found["single_strike"].tolist() == cases["single_strike"].tolist()
+    for name in cases.loc[:, "impact_energy":]:
+        expected = pytest.approx(cases[name].to_numpy(), rel=0.03 if name == "idle_force" else 0.01, nan_ok=True)
+        assert found[name].to_numpy() == expected, name
+
+
+@pytest.mark.parametrize(
+    ("change", "energy", "least", "largest", "safety", "lift", "idle"),
+    [
+        ({}, 8.58, -13, 327, 1.04, 279, 993),
+        ({"surge_damping": 0.01}, 8.78, -12, 369, 0.92, 302, 1078),
+        ({"surge_damping": 0.05}, 8.38, 16, 281, 1.24, 258, 910),
+        ({"decay_rate": 0}, 10.01, -18, 343, 0.99, 298, 1306),
+        ({"rod_length": 80}, 7.10, 10, 302, 1.14, 259, 991),
+    ],
+)
+def test_a_spring_that_the_lumped_model_passes(change, energy, least, largest, safety, lift, idle):
+    """The values were recomputed with a chain of 160 pieces."""
+    found = values(LIGHT, **change)
+    names = "impact_energy", "largest_force", "fatigue_safety", "lift_force", "idle_force"
+    assert [found[name] for name in names] == pytest.approx([energy, largest, safety, lift, idle], rel=0.012)
+    assert found["least_force"] == pytest.approx(least, abs=4)
+
+
+def test_it_has_all_that_the_quick_estimate_has():
+    for kind in "inputs", "outputs", "objectives", "constraints":
+        assert set(getattr(coil_hammer, kind)) <= set(getattr(surge_hammer, kind))
+    quick, full = values(SOUND, "coil-hammer"), values(SOUND)
+    for name in "moving_mass", "frequency_ratio", "surge_ratio", "solid_stress":
+        assert full[name] == pytest.approx(quick[name])
+    assert full["impact_energy"] == pytest.approx(0.444 * full["impact_speed"] ** 2 * 0.96 / 2)
+
+
+@pytest.mark.parametrize("model", ["coil-hammer", "surge-hammer"])
+def test_a_study_can_limit_the_crank_power_and_ask_for_idle_safety(model):
+    limited = study(model)
+    limited["constraints"] = {"idle_safe": {}, "crank_power": {"max": "1 kW"}}
+    wild, tame = (designopt.evaluate(limited, design).iloc[0] for design in (SOUND, TAME))
+    assert (wild["feasible"], tame["feasible"]) == (False, True)
+    assert wild["margin_idle_safe"] == pytest.approx(wild["spring_rate"] * (160 - 13 * 3.8) - wild["idle_force"])
+    assert wild["impact_power"] < wild["crank_power"] == pytest.approx(1000 - wild["margin_crank_power"])
+
+
+def alerts(design, model):
+    single = study(model, robust=False) | {"constraints": {}}
+    return designopt.run(single, set=design).pick(samples=20).alerts
+
+
+def test_a_pick_warns_of_surge_and_of_idling():
+    first, second, *_ = alerts(LIGHT, "coil-hammer")
+    assert first.startswith("Surge is left out")
+    assert "--model surge-hammer" in first
+    assert second.startswith("Not idle-safe")
+    assert alerts(SOUND, "surge-hammer")[0].startswith("Not idle-safe")
+    assert not any("idle" in alert for alert in alerts(TAME | {"free_length": 170}, "surge-hammer"))
+    ideal = designopt.run("hammer", set={"spring_rate": 4.37, "gap": 18.9, "preload": 30}).pick()
+    assert ideal.alerts[0].startswith("Not idle-safe, unless")
+
+
+@pytest.mark.parametrize("model", [coil_hammer, surge_hammer], ids=lambda model: model.name)
+def test_a_simulation_says_when_the_coils_touch(model):
+    def notes(**change):
+        return " ".join(model.simulate(values(SOUND, model.name, **change), SimulationSettings(turns=30)).notes)
+
+    assert "coils touch" not in notes(free_length=200)
+    assert "The coils touch, first after 0." in notes(free_length=90)
+    assert "still in the settled state" in notes(free_length=90)
+
+
+def test_a_simulation_gives_the_figures_of_the_study():
+    design = values(SOUND)
+    found = surge_hammer.simulate(design, SimulationSettings(turns=8, start="orbit", run_down=0.1, history=True))
+    for name in "largest_force", "fatigue_safety", "lift_force", "crank_power":
+        assert found.summary[name] == pytest.approx(design[name], rel=3e-3), name
+    assert set(found.units) >= {*found.summary, *found.history, *found.events}
+    assert found.history["crosshead"] == pytest.approx(20 * np.sin(np.radians(found.history["crank_angle"])), abs=0.01)
+
+
+def test_the_drawings_show_the_stress_that_is_reported():
+    design = values(SOUND)
+    drawn = {
+        (drawing := draw(design, {"coil_fatigue": {"safety": 1.2}})).title: drawing for draw in surge_hammer.drawings
+    }
+    for title in "Stress in the spring over one turn", "Stress along the spring":
+        highest = max(np.nanmax(curve.y) for curve in drawn[title].curves)
+        assert highest == pytest.approx(design["shear_stress"], rel=0.01)
+    curves = {curve.label: curve for curve in drawn["Goodman diagram"].curves}
+    cycle, limit = curves["this design's cycle"], curves["limit, Goodman"]
+    # Scaled by its safety factor, the cycle ends on the limit.
+    lower, upper = design["fatigue_safety"] * np.array(cycle.y)
+    assert np.interp(lower, limit.x, limit.y) == pytest.approx(upper, rel=0.01)
+    assert [draw(values(SOUND, gap=500), {}) for draw in surge_hammer.drawings] == [None] * 5
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [({"rod_length": 15}, "connecting rod"), ({"crank_speed": 1}, "cannot be computed")]
+)
+def test_a_design_outside_the_model_has_a_reason(change, words):
+    found = values(SOUND, **change)
+    assert not found["feasible"]
+    assert words in found["failure"]
+
+
+def test_the_ringing_decays_as_the_damping_says():
+    found = values(SOUND)
+    assert found["surge_decay_rate"] == pytest.approx(0.02 * 2 * np.pi * found["surge_frequency"])
