@@ -5,15 +5,13 @@ import designopt
 from designopt._study.registry import model_names
 from designopt._study.source import built_in_studies
 from designopt.testing import check_model
+from tests.support.lumped_production import lumped_production
 
 
 def studies_by_model():
     found = {str(designopt.read_study(name)["model"]): name for name in reversed(built_in_studies())}
     # The quick estimate has no study of its own.
-    on_coil = {"model": "coil-hammer", "tolerances": {}, "search": {}}
-    production = designopt.read_study("hammer-production") | on_coil
-    production["fixed"].pop("surge_damping", None)
-    return {"coil-hammer": production} | found
+    return {"coil-hammer": lumped_production()} | found
 
 
 @pytest.mark.parametrize("name", model_names())

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import designopt
+from tests.support.lumped_production import lumped_production
 from tests.support.toy import toy_study
 
 LEAF = ("--set", "leaf_count=6", "--set", "thickness=6 mm")
@@ -64,9 +65,9 @@ def test_a_front_evaluates_to_itself(leaf_result):
 
 def test_a_computed_rate_in_a_result_is_not_taken_for_a_makers_rate():
     design = {"wire_diameter": 3.4, "coil_diameter": 29, "active_coils": 14.5, "free_length": 168, "gap": 34}
-    first = designopt.evaluate("hammer-production", design | {"preload": 9.5})
+    first = designopt.evaluate(lumped_production(), design | {"preload": 9.5})
     assert first[["impact_energy", "worst_impact_energy"]].values[0] == pytest.approx([10.235, 9.136], abs=5e-4)
-    again = designopt.evaluate("hammer-production", first)
+    again = designopt.evaluate(lumped_production(), first)
     pd.testing.assert_frame_equal(again, first[again.columns])
 
 
@@ -79,9 +80,9 @@ def test_python_takes_designs_in_any_usual_form():
 
 def test_a_rate_that_may_have_been_given_is_not_dropped_in_silence():
     design = {"wire_diameter": 3.4, "coil_diameter": 29, "active_coils": 14.5, "free_length": 168, "gap": 34}
-    first = designopt.evaluate("hammer-production", design | {"preload": 9.5, "spring_rate": 3})
+    first = designopt.evaluate(lumped_production(), design | {"preload": 9.5, "spring_rate": 3})
     with pytest.raises(designopt.InputError, match="spring_rate is not what the model computes"):
-        designopt.evaluate("hammer-production", first)
+        designopt.evaluate(lumped_production(), first)
 
 
 def test_a_table_names_catalogue_rows_and_must_agree_with_them():
