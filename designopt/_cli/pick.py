@@ -52,13 +52,16 @@ def pick(
     as_json: JsonOption = False,
     study: CodeOption = None,
     units: UnitsOption = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Say what easing each limit and bound would buy.")] = False,
 ) -> None:
     """Choose a design, the knee unless told otherwise, and check it afresh and within its tolerances."""
     from designopt._columns import from_rows
     from designopt._pick.datasheet import check_datasheet_path, write_datasheet
+    from designopt._pick.explain.explaining import explain_pick
+    from designopt._pick.explain.explanation import describe_explanation
     from designopt._pick.picking import Handover, pick_designs
     from designopt._pick.ranking import Preference
-    from designopt._pick.summary import as_row, describe_choices, in_units
+    from designopt._pick.summary import as_row, describe_choices, in_units, units_of
     from designopt._reading.display import Display
     from designopt._result.export import write_table
     from designopt._result.stored import open_result
@@ -76,15 +79,19 @@ def pick(
     handover = Handover(top, pairs("--round", steps), pairs("--tolerance", tolerance), samples, seed, code)
     choices = pick_designs(result, preference, handover)
     rows = [as_row(choice) for choice in choices]
-    if as_json:
-        show_json(rows if top > 1 else rows[0])
-    else:
+    if not as_json:
         show_lines(describe_choices(choices, width(), display))
+    explanation = explain_pick(choices[0], preference, code, display) if explain else None
+    if as_json:
+        first = rows[0] | {"explanation": explanation.rows()} if explanation else rows[0]
+        show_json([first, *rows[1:]] if top > 1 else first)
+    elif explanation:
+        show_lines(describe_explanation(explanation, result.record, display))
     for place, choice in enumerate(choices, 1):
         warnings = [in_units(text, display) for text in choice.warnings]
         tell(*warnings, prefix=f"warning (design {place}): " if choices[1:] else "warning: ")
     if out:
-        write_table(out, from_rows(rows), result.record.units, display)
+        write_table(out, from_rows(rows), units_of(choices[0]), display)
     if datasheet:
         tell(*write_datasheet(choices[0], datasheet, display), prefix="warning: ")
         tell(f"The datasheet is {datasheet}.")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from designopt._names import CATALOG_ROW, RESERVED, TRIAL, comparison_columns, worst_column
+from designopt._pick.as_built import bands
 from designopt._pick.choice import Choice, percent
 from designopt._pick.verdicts import checked_at, verdicts
 from designopt._reading.display import AS_STORED, Display
@@ -16,11 +17,22 @@ def as_row(choice: Choice) -> dict[str, Any]:
     return flat | {"pick_alerts" if "alerts" in flat else "alerts": "\n".join(choice.alerts) or None}
 
 
+def units_of(choice: Choice) -> dict[str, str]:
+    """The model of today may have columns that an older result lacks."""
+    return {**(choice.study.units if choice.study else {}), **choice.result.record.units}
+
+
+def _fixed(choice: Choice) -> list[str]:
+    record = choice.result.record
+    names = dict.fromkeys([*record.fixed, *(choice.study.fixed if choice.study else ())])
+    return [name for name in names if name not in record.varied]
+
+
 def output_names(choice: Choice) -> list[str]:
     """What the model gives, beside the objectives."""
     record = choice.result.record
     compared = [column for name in record.limits for column in comparison_columns(name)]
-    others = {*RESERVED, *record.varied, *record.fixed, *record.margins, *record.catalog_extras, *compared}
+    others = {*RESERVED, *record.varied, *_fixed(choice), *record.margins, *record.catalog_extras, *compared}
     others |= {*record.objectives, *map(worst_column, record.objectives)}
     return [name for name in choice.values if name not in others]
 
@@ -38,8 +50,8 @@ def describe_choices(choices: Sequence[Choice], width: int | None = None, displa
         *_alerts(choices, display),
         [heading + " The runners-up stand beside it." * (len(choices) > 1)],
         _side_by_side(choices, width, display),
-        _table("Fixed", [_row(name, [first], display) for name in first.result.record.fixed], width),
-        _table("Tolerances", [[name, display.prose(text)] for name, text in first.tolerances.items()], width),
+        _table("Fixed", [_row(name, [first], display) for name in _fixed(first)], width),
+        _table("Tolerances", _tolerances(first, display), width),
         _margins(choices, width, display) if choices[1:] else _limits(first, width, display),
         [display.prose(sentence) for sentence in first.yield_sentences()],
         _unchecked(first),
@@ -56,21 +68,27 @@ def _alerts(choices: Sequence[Choice], display: Display) -> list[list[str]]:
     return [[f"ALERT{designs}: {in_units(alert, display)}"] for alert, designs in whose.items()]
 
 
+def _tolerances(choice: Choice, display: Display) -> list[list[str]]:
+    texts = {name: display.prose(text) for name, text in choice.tolerances.items()}
+    if study := choice.study:
+        # From the size itself, so that it is not rounded twice.
+        sizes = bands(study, choice.design)
+        for named in (tolerance for tolerance in study.tolerances if isinstance(tolerance.size, str)):
+            texts[named.name] = f"±{display.text(sizes[named.name][1], study.toleranced(named).unit, 3)} ({named.text})"
+    return [list(row) for row in texts.items()]
+
+
 def _unchecked(choice: Choice) -> list[str]:
     """Where the model knows what makers can hold, and the study has not asked."""
     inputs = choice.study.inputs if choice.study and not choice.tolerances else {}
     known = {name: list(quantity.tolerances) for name, quantity in inputs.items() if quantity.tolerances}
     # Of several grades, the middle one is the usual.
     options = [f'  --tolerance "{name}={names[len(names) // 2]}"' for name, names in known.items()]
-    return (
-        ["No tolerance was checked, and real parts may break a limit. To see a maker's, add:", *options]
-        if options
-        else []
-    )
+    return ["No tolerance was checked, and real parts may break a limit. Try a maker's:", *options] if options else []
 
 
 def _row(name: str, choices: Sequence[Choice], display: Display) -> list[str]:
-    unit = choices[0].unit(name)
+    unit = units_of(choices[0]).get(name, "")
     cells = (shortened(display.cell(choice.flat().get(name), unit, 6)) for choice in choices)
     return [name, *cells, display.unit(unit)]
 

@@ -181,7 +181,7 @@ def test_the_worst_place_along_the_spring_counts():
         ({}, None),
         ({"preload": 0, "spring_deflection": 36, "shot_peened": False}, "criteria disagree"),
         ({"working_frequency": 20}, "surges"),
-        ({"free_length": 170, "spring_deflection": 25, "preload": 20}, "buckles"),
+        ({"free_length": 170, "spring_deflection": 25, "preload": 20}, "can buckle"),
         ({"material": "1.4310"}, "stainless"),
         ({"active_coils": 3, "spring_deflection": 1}, "pitch angle"),
         ({"preset": False, "free_length": 110}, "not preset"),

@@ -14,13 +14,13 @@ from designopt._pick.datasheet.chart import draw_chart
 from designopt._pick.datasheet.entries import UNCHECKED, EntryWriter
 from designopt._pick.datasheet.sheet import LimitRow, Picture, Sheet, SheetColumn, SheetRow, SheetTable
 from designopt._pick.datasheet.sketch import draw_sketch
-from designopt._pick.summary import in_units, output_names
+from designopt._pick.summary import in_units, output_names, units_of
 from designopt._pick.verdicts import checked_at, verdicts
 from designopt._reading.display import Display
 from designopt._reading.display_drawings import displayed_drawing
 from designopt._study.scripts import describe_error
 from designopt._study.study import Study
-from designopt._text import is_missing, shortened
+from designopt._text import counted, is_missing, shortened
 from designopt._version import __version__
 from designopt.typing import Values
 
@@ -34,6 +34,7 @@ def compose(choice: Choice, study: Study, display: Display) -> Sheet:
 class _Composer:
     def __init__(self, choice: Choice, study: Study, display: Display) -> None:
         self.choice, self.study, self.display, self.record = choice, study, display, choice.result.record
+        self.units = units_of(choice)
         self.writer = EntryWriter(choice, study, display)
         self.scatter = Scatter({entry.name: entry.text for entry in study.tolerances}, choice.corners)
         self.parts = self._parts(choice.values)
@@ -92,7 +93,7 @@ class _Composer:
         return parts
 
     def _entries(self, names: list[str], values: Values) -> tuple[Entry, ...]:
-        return tuple(Entry(name, values.get(name, np.nan), self.choice.unit(name), name) for name in names)
+        return tuple(Entry(name, values.get(name, np.nan), self.units.get(name, ""), name) for name in names)
 
     def _picture(self, part: Sketch | Drawing) -> Picture:
         title = self._prose(part.title)
@@ -186,7 +187,7 @@ class _Composer:
         goals = ", ".join(f"{name} ({sense})" for name, sense in record.objectives.items())
         origin = (
             f"Chosen as {choice.reason}, and evaluated afresh. Objectives: {goals}. "
-            f"Driver {record.driver}, seed {record.seed}, {choice.result.trial_count:,} designs evaluated."
+            f"Driver {record.driver}, seed {record.seed}, {counted(choice.result.trial_count, 'design')} evaluated."
         )
         texts = {
             "Tolerances": self._prose(checked),

@@ -55,7 +55,9 @@ def _surges(values: Values) -> Alert | None:
 
 
 def _buckles(values: Values) -> Alert | None:
-    return Alert("The spring buckles unless a rod or a sleeve guides it.") if values["buckling_safety"] < 1 else None
+    return (
+        Alert("The spring can buckle, unless a rod or a sleeve guides it.") if values["buckling_safety"] < 1 else None
+    )
 
 
 @model(
@@ -76,7 +78,7 @@ def _buckles(values: Values) -> Alert | None:
     ),
     datasheet=coil_datasheet,
     caveats=(
-        "Stresses are those of slow, smooth motion. A blow or a sudden stop adds about 40 MPa for each m/s.",
+        "Stresses are those of slow, smooth motion. A blow or a sudden stop adds stress that is not computed.",
         *CAVEATS,
     ),
     alerts=(_surges, _buckles, *ALERTS),

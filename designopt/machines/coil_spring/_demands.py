@@ -31,7 +31,8 @@ class Demands:
         self._grade = min(set(scatter.tolerances.values()) & named.GRADES.keys(), default=_USUAL_GRADE)
         is_tempered = any(word in values["material"] for word in ("10270-2", "tempered", "chrome"))
         standard = "EN 10270-2" if is_tempered else "EN 10270-1"
-        self.wire = self._size("Wire diameter d", "wire_diameter", float(named.WIRE[standard](self._spring)), standard)
+        source = standard if values["material"].startswith(standard) else f"as {standard}"
+        self.wire = self._size("Wire diameter d", "wire_diameter", float(named.WIRE[standard](self._spring)), source)
         name = next((name for name in _DIAMETERS if name in scatter.tolerances), "outside_diameter")
         self.diameter = self._size(_DIAMETERS[name], name, float(named.DIAMETER[self._grade](self._spring)))
         self.length = self._size("Free length L0", "free_length", float(named.FREE_LENGTH[self._grade](self._spring)))
