@@ -15,6 +15,7 @@ from designopt._text import format_value
 from designopt.typing import Array, Column, Columns
 
 _SYSTEMS = {"inch": "inch", "us": "inch", "imperial": "inch", "metric": "metric"}
+_USUAL_DIGITS = 5
 _FINEST_FRACTION = 64  # As on a machinist's rule.
 _TYPED_DIGITS = 12  # More than anybody types, and few enough that round-off does not reach them.
 _ROUND_OFF = 4 * np.finfo(float).eps  # Of a conversion there and back.
@@ -67,12 +68,12 @@ class Display:
     def values(self, values: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Any]:
         return {name: self.value(value, units.get(name, "")) for name, value in values.items()}
 
-    def cell(self, value: Any, unit: str, digits: int = 5) -> str:
+    def cell(self, value: Any, unit: str, digits: int = _USUAL_DIGITS) -> str:
         """For a table, without the unit. A fraction of an inch is exact, as in 1.078125."""
         value = self.value(value, unit)
         return f"{value:.{_TYPED_DIGITS}g}" if self._is_fraction(value, unit) else format_value(value, digits=digits)
 
-    def text(self, value: Any, unit: str, digits: int = 5) -> str:
+    def text(self, value: Any, unit: str, digits: int = _USUAL_DIGITS) -> str:
         """For a sentence, with the unit, as in 1 5/16 in."""
         value = self.value(value, unit)
         if not self._is_fraction(value, unit):
@@ -84,16 +85,19 @@ class Display:
         """Converts the quantities in a finished sentence. `exact` holds numbers that were rounded for it."""
         unrounded = {format_value(abs(number)): abs(number) for number in exact if isinstance(number, float)}
 
-        def read(numeral: str) -> float:
-            return unrounded.get(numeral, float(numeral.replace(",", "")))
+        def read(numeral: str, unit: str) -> tuple[float, str, int]:
+            """A rounded number gains no digits."""
+            digits = len(re.sub(r"e.*|[.,]", "", numeral).lstrip("0"))
+            number = unrounded.get(numeral, float(numeral.replace(",", "")))
+            return number, unit, _USUAL_DIGITS if numeral in unrounded else max(digits, _USUAL_DIGITS - 1)
 
         def convert(found: re.Match[str]) -> str:
             numbers, unit = found["numbers"], found["unit"]
             if self.unit(unit) == unit and not (self.system and unit == "in"):
                 return found[0]
             if _NUMBER.fullmatch(numbers):
-                return self.text(read(numbers), unit)
-            return f"{_NUMBER.sub(lambda one: self.cell(read(one[0]), unit), numbers)} {self.unit(unit)}"
+                return self.text(*read(numbers, unit))
+            return f"{_NUMBER.sub(lambda one: self.cell(*read(one[0], unit)), numbers)} {self.unit(unit)}"
 
         return _QUANTITY.sub(convert, text) if self.system else text
 

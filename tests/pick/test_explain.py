@@ -62,7 +62,6 @@ def field_study(constraints, longest="200 mm", **more):
     [
         ({"used": {"max": "100 mm"}}, "used", 110, 'give used max = "110 mm"'),
         ({"used": {"min": "20 mm", "max": "100 mm"}}, "used", 110, 'give used max = "110 mm"'),
-        ({"used": {"equals": "100 mm"}}, "used", 110, 'give used equals = "110 mm"'),
         ({"used": {"max": "fence"}}, "fence", 110, 'write fence = "110 mm"'),
         ({enclosed: {}}, "fence", 110, 'write fence = "110 mm"'),
         ({spare: {"safety": 1.2}}, "safety for spare", 120 / 1.08, "give spare safety = 1.08"),
@@ -74,6 +73,13 @@ def test_the_largest_field_is_an_eighth_of_the_fence_squared(tmp_path, constrain
     (gain,) = explanation.gains
     assert edit in gain.edit
     assert gain.design["x"] + 2 * gain.design["y"] <= length * (1 + 1e-6)
+
+
+def test_an_equality_is_moved_the_way_that_gains(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    explanation, _ = explained(field_study({"used": {"equals": "100 mm"}}), tmp_path)
+    assert gains(explanation) == {"used": pytest.approx(262.5, rel=2e-3)}
+    assert 'give used equals = "110 mm"' in explanation.gains[0].edit
 
 
 def test_a_bound_and_a_limit_are_ranked_and_a_loose_limit_is_not_named(tmp_path):

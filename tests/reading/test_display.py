@@ -77,7 +77,7 @@ def test_other_values_lose_no_digits_and_no_kind():
         ("x ≥ -25.4 mm and ≤ 33.337 mm", "x ≥ -1 in and ≤ 1 5/16 in"),
         ("±2.54 mm (EN 15800 grade 1)", "±0.1 in (EN 15800 grade 1)"),
         ("from 25.4 to 50.8 mm at 3 Hz.", "from 1 to 2 in at 3 Hz."),
-        ("1,000 N/mm, 2 masses, M8 mm", "5710.1 lbf/in, 2 masses, M8 mm"),
+        ("1,000 N/mm, 2 masses, M8 mm", "5710 lbf/in, 2 masses, M8 mm"),
     ],
 )
 def test_sentences(text, shown):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._columns import length
+from designopt._columns import is_numeric, length
 from designopt._names import margin_column
 from designopt._pick.filters import Condition, read_condition
 from designopt._pick.ranking import Preference
@@ -40,8 +40,7 @@ class Aim:
         """A column for each held objective and each condition; 0 or more holds."""
         count = length(designs)
         columns = [_ROUND_OFF - self.cost(designs, name) for name in self.held]
-        for condition in self.conditions:
-            columns.append(np.where(condition.holds(designs) if condition.name in designs else [False] * count, 1, -1))
+        columns += [_margin(condition, designs) for condition in self.conditions]
         return np.array(columns, float).reshape(len(columns), count).T
 
     def gains(self, designs: Columns) -> Array:
@@ -54,6 +53,16 @@ class Aim:
             name: 0.0 if math.isclose(values[name], start, rel_tol=_LEAST_GAIN / 2) else float(values[name] - start)
             for name, start in self.start.items()
         }
+
+
+def _margin(condition: Condition, designs: Columns) -> Array:
+    """With a size where the condition is on a number, so that a search can follow it."""
+    if condition.name not in designs:
+        return np.full(length(designs), np.nan)
+    column, distance = designs[condition.name], np.ones(length(designs))
+    if is_numeric(column) and isinstance(condition.value, float | int):
+        distance = np.abs(column - condition.value) / (abs(condition.value) or 1.0)
+    return np.where(condition.holds(designs), distance, -distance - _ROUND_OFF)
 
 
 def slack_of(result: StoredResult, values: Values) -> dict[str, float]:

@@ -87,7 +87,7 @@ function drawConvergence(result) {
   const { trials, values, estimated, verdict } = result.convergence;
   const single = result.objectives.length === 1;
   const title = single ? `best ${objectiveFields(result)[0].label}` : "hypervolume [% of final]";
-  byId("verdict").textContent = verdict;
+  byId("verdict").textContent = verdict.replaceAll(" %", "\u00a0%");
   byId("convergence-chart").hidden = byId("convergence-note").hidden = !trials;
   if (!trials) return;
   byId("convergence-note").textContent = single
