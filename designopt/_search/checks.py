@@ -34,7 +34,7 @@ class Checks:
             return
         if not self._is_wanted(seconds, str(writer.folder)):
             return
-        finding = self._recheck(stored, at_corners=seconds < _CORNERS_SECONDS, most=2)
+        finding = self._recheck(stored, at_corners=seconds < _CORNERS_SECONDS)
         if finding.change:
             raise InputError(
                 f"{writer.folder} is out of date: {finding.change}. {_CAUSES}. {OTHER_FOLDER} "
@@ -82,9 +82,9 @@ class Checks:
             )
         return check
 
-    def _recheck(self, stored: Columns, *, at_corners: bool, most: int = 1, tolerance: float = ROUND_OFF) -> Finding:
+    def _recheck(self, stored: Columns, *, at_corners: bool, tolerance: float = ROUND_OFF) -> Finding:
         runner, record = self._trials.runner, replace(self._journal.record, noise=self.noise)
-        finding = recheck(runner, stored, record, at_corners=at_corners, most=most, tolerance=tolerance)
+        finding = recheck(runner, stored, record, at_corners=at_corners, tolerance=tolerance)
         if finding.failure:
             raise ModelError(
                 f"{runner.study.label}: {finding.failure}\nNothing was changed. Mend the cause, and give the same "

@@ -52,15 +52,16 @@ class RunEnding:
         journal, trials = self._journal, self._trials
         journal.write()
         refuse_own_fault(self._study, journal.writer)
-        # Slow code is not called again for a diagnosis; the stored trials then have to do.
+        # Costly code is not called again for a diagnosis; the stored trials then have to do.
         seconds = min(trials.runner.seconds_per_design or math.inf, journal.record.seconds_per_design)
-        if not self._study.quick and (seconds > slow_seconds or journal.record.repeats > 1):
+        record, study = journal.record, self._study
+        if not study.quick and (seconds > slow_seconds or study.model.takes_workdir or record.reused or record.repeats > 1):
             return {}
         result = self._without_front()
         found = diagnose(trials.encoding, trials.runner, result)
         if not len(found.feasible):
             return {"relaxations": found.relaxations}
-        if journal.record.slow:
+        if record.budget and not study.model.vectorized and not study.quick:
             # Whether a diagnosis is made follows the clock, so the trials of a model that may be slow must not.
             caution = "A longer search does find feasible designs. Give a larger --evaluations."
             return {"cautions": [*journal.record.cautions, caution]}

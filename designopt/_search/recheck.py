@@ -50,15 +50,15 @@ def samples(front: Columns, batches: Iterable[Columns]) -> Columns:
 
 
 def recheck(
-    runner: Runner, stored: Columns, record: Record, *, at_corners: bool, most: int = 1, tolerance: float = ROUND_OFF
+    runner: Runner, stored: Columns, record: Record, *, at_corners: bool, tolerance: float = ROUND_OFF
 ) -> Finding:
-    """`stored` are `samples`. A model that is not quick gets one design, or the `most` if one may not tell."""
+    """`stored` are `samples`. A model that is not quick is called for one design, and again only if that differs."""
     study = runner.study
     at_corners &= study.settings.robust and bool(stored[FEASIBLE].any())
     # Where a search dropped a design at some corner, its margins are not the worst.
     stored = take(stored, stored[FEASIBLE]) if at_corners else stored
     check = _Check(runner, stored, record, Request(all_corners(study) if at_corners else ()), tolerance)
-    chosen = _chosen(study, stored, check.deciding, most)
+    chosen = _chosen(study, stored, check.deciding)
     if at_corners and study.settings.inside:
         # Only a design that could reach the front was tried inside its bands, so either value may be stored.
         corners_only = Request(all_corners(study), to_beat=np.full((1, len(study.objectives)), -np.inf))
@@ -69,7 +69,9 @@ def recheck(
 
 
 def noise_caution(noise: dict[str, float]) -> str:
-    listed = ", ".join(f"{name} by {format_value(100 * share, '%', 2)}" for name, share in list(noise.items())[:5])
+    listed = ", ".join(
+        f"{name} by about {format_value(100 * share, '%', 1)}" for name, share in list(noise.items())[:5]
+    )
     return (
         f"The model does not repeat its answers: one design scatters in {listed}. The front holds the luckiest draws, "
         "so it looks better than it is and may break limits. Run the study with --repeats 5 into another folder."
@@ -157,14 +159,14 @@ class _Check:
         return {name: share for name, share in shares.items() if name not in self._margins} or shares
 
 
-def _chosen(study: Study, stored: Columns, deciding: list[str], most: int) -> Columns:
+def _chosen(study: Study, stored: Columns, deciding: list[str]) -> Columns:
     if study.quick:
         return take(stored, _spread(length(stored), _DESIGNS_IF_QUICK))
-    # The front's design is the answer. But a zero stays zero under a changed factor, and the centre, which is the
+    # The front comes first. But a zero stays zero under a changed factor, and the centre, which is the
     # first trial, stays the same where a change mirrors the space.
     outputs = [name for name in deciding if not name.startswith(margin_column(""))]
     is_blind = np.any([stored[TRIAL] == 0, *(stored[name] == 0 for name in outputs)], axis=0)
-    return take(stored, np.unique([0, np.argmin(is_blind)])[-most:])
+    return take(stored, np.argmin(is_blind, keepdims=True))
 
 
 def _usual_size(column: Array) -> float:

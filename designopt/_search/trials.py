@@ -65,6 +65,9 @@ class Trials:
             if self._deadline and self.evaluated and time.monotonic() > self._deadline:
                 raise TimeIsUp
             for evaluation in self._stream(take(designs, slice(done, done + self._step(length(designs)))), request):
+                if evaluation.answered < len(evaluation):
+                    # The failure may be what the model made of an interrupt.
+                    raise_if_interrupted()
                 self.note_answers()
                 self.evaluated += len(evaluation)
                 done += len(evaluation)

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+# Values may hold themselves, and an object may reach half the program. What lies deeper is left to a fresh evaluation.
+_DEPTH, _OBJECT_DEPTH = 8, 5
+
 
 def capture(function: Any, found: dict[str, str], visited: set[int]) -> None:
     if id(function) in visited:
@@ -40,7 +43,7 @@ def _names(code: types.CodeType) -> set[str]:
 
 
 def digest(value: object) -> str:
-    return hashlib.sha256(repr(_content(value, 8)).encode(errors="replace")).hexdigest()[:32]
+    return hashlib.sha256(repr(_content(value, _DEPTH)).encode(errors="replace")).hexdigest()[:32]
 
 
 def _content(value: Any, depth: int) -> object:
@@ -62,13 +65,13 @@ def _content(value: Any, depth: int) -> object:
         parts = list(value)
     elif isinstance(value, set | frozenset):
         return sorted(repr(_content(entry, depth - 1)) for entry in value)
-    elif hasattr(value, "to_numpy") and not isinstance(value, type):
+    elif hasattr(type(value), "to_numpy"):
         parts = [value.to_numpy()]
     elif isinstance(value, types.SimpleNamespace) or _is_users(value):
         owners = [value] if isinstance(value, type | types.ModuleType) else [type(value), value]
         members = [member for owner in owners for member in getattr(owner, "__dict__", {}).items()]
         parts = [member for member in members if not member[0].startswith("_")]
-        depth = min(depth, 5)
+        depth = min(depth, _OBJECT_DEPTH)
     return type(value).__name__, [_content(part, depth - 1) for part in parts] if depth > 0 else None
 
 

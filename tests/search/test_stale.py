@@ -1,0 +1,106 @@
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import designopt
+from designopt._result.stored import open_result
+from designopt._search import checks
+from designopt._study.registry import built_in_model
+from tests.support.solver import World
+from tests.support.toy import toy, toy_study, write_toy
+
+
+@pytest.mark.parametrize("budget", [30, 60])
+def test_a_change_that_no_digest_sees_is_refused_before_serving_or_continuing(tmp_path, budget):
+    world = World()
+    designopt.run(world.study(), tmp_path, driver="sobol", evaluations=30)
+    world.set(factor=1.001)
+    with pytest.raises(designopt.InputError, match=r"out of date: trial \d+ had stress"):
+        designopt.run(world.study(), tmp_path, driver="sobol", evaluations=budget)
+    assert len(designopt.load(tmp_path).trials) == 30
+
+
+@pytest.mark.parametrize(("then", "now"), [((0.2, 1), (0.8, 1)), ((0.2, 1), (0.2, 3)), ((0.5, 1), (0.5, 2))])
+def test_neither_a_zero_nor_a_symmetry_hides_a_change(tmp_path, then, now):
+    world = World()
+    study = {
+        "model": lambda x: {"f": world.factor * (x - world.best) ** 2},
+        "variables": {"x": {"min": 0, "max": 1, "step": 0.1}},
+        "objectives": {"f": "min"},
+    }
+    world.set(best=then[0], factor=then[1])
+    designopt.run(study, tmp_path)
+    world.set(best=now[0], factor=now[1])
+    with pytest.raises(designopt.InputError, match="out of date"):
+        designopt.run(study, tmp_path)
+
+
+def test_an_edited_constraint_of_a_built_in_model_is_noticed(tmp_path, monkeypatch):
+    designopt.run("leaf-spring", tmp_path)
+    constraints = built_in_model("leaf-spring").constraints
+    usual = constraints["fatigue"]
+
+    def edited(design, **parameters):
+        margin = usual.function(design, **parameters)
+        return replace(margin, value=margin.value - 1)
+
+    edited.__wrapped__, edited.__name__ = usual.function, "fatigue"
+    monkeypatch.setitem(constraints, "fatigue", replace(usual, function=edited))
+    with pytest.raises(designopt.InputError, match="margin_fatigue"):
+        designopt.run("leaf-spring", tmp_path)
+
+
+def test_a_changed_comment_is_no_change_and_an_idle_run_says_so(cli, write):
+    study = write_toy(write)
+    command = ("run", study, "--driver", "sobol", "--evaluations", 50)
+    assert "No new design" not in cli(*command).err
+    write("toy.py", "# A remark.\n" + (study.parent / "toy.py").read_text())
+    again = cli(*command)
+    assert again.status == 0
+    assert "No new design was evaluated" in again.err
+
+
+def test_a_slow_model_is_checked_only_on_request(tmp_path, monkeypatch):
+    monkeypatch.setattr(checks, "_UNASKED_SECONDS", 0)
+    world = World()
+    designopt.run(world.study(), tmp_path)
+    assert len(world.calls) == 100
+    world.set(factor=2)
+    with pytest.warns(UserWarning, match="would go unnoticed.*--check"):
+        designopt.run(world.study(), tmp_path)
+    assert world.calls == []
+    with pytest.raises(designopt.InputError, match="out of date"):
+        designopt.run(world.study(), tmp_path, check=True)
+
+
+def test_an_output_that_decides_nothing_may_differ(tmp_path):
+    world = World()
+    study = toy_study(lambda x, y: toy(x, y) | {"day": x * 0 + world.day})
+    world.set(day=1)
+    designopt.run(study, tmp_path, driver="sobol", evaluations=20)
+    world.set(day=2)
+    with pytest.warns(UserWarning, match="another day"):
+        assert len(designopt.run(study, tmp_path, driver="sobol", evaluations=40).trials) == 40
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_is_noticed_and_is_no_change_but_a_change_beyond_it_is(tmp_path, seed):
+    world = World()
+    world.set(random=np.random.default_rng(seed), factor=1)
+    study = toy_study(lambda x, y: {"f": x, "g": world.factor * (1 + y) * world.random.normal(1, 0.02, len(x))})
+    for budget in (300, 300, 400):
+        with pytest.warns(UserWarning, match="does not repeat.* g by about"):
+            designopt.run(study, tmp_path, driver="sobol", evaluations=budget)
+    assert list(open_result(tmp_path).record.noise) == ["g"]
+    world.set(factor=2)
+    with pytest.raises(designopt.InputError, match="out of date"):
+        designopt.run(study, tmp_path, driver="sobol", evaluations=400)
+
+
+def test_round_off_is_neither_noise_nor_a_change(tmp_path):
+    random = np.random.default_rng(0)
+    study = toy_study(lambda x, y: {"f": x, "g": (1 + y) * random.normal(1, 1e-12, len(x))})
+    with warnings.catch_warnings(action="error"):
+        assert len({len(designopt.run(study, tmp_path, driver="sobol", evaluations=50).front) for _ in range(2)}) == 1
