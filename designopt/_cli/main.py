@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from designopt._cli import bench, check, describe, evaluate, init, pick, report, run, show, simulate, sweep
+from designopt._cli import bench, check, describe, evaluate, fit, init, pick, report, run, show, simulate, sweep
 from designopt._cli.terminal import prepare_streams, tell
 from designopt._errors import DesignoptError, InputError, ModelError, NoFeasibleDesign
 from designopt._files import guarding_inputs
@@ -21,6 +21,7 @@ for command in (
     evaluate.evaluate,
     sweep.sweep,
     simulate.simulate,
+    fit.fit,
     init.init,
     describe.describe,
     check.check,

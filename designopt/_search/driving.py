@@ -47,13 +47,18 @@ class Driving:
         cheap, slow = (
             choose(settings.driver, self._encoding.space, settings.evaluations, each) for each in (False, True)
         )
-        if not journal.record.strategy and not self._study.quick and (settings.driver == "auto" or cheap != slow):
+        if not self._has_probed() and not self._study.quick and (settings.driver == "auto" or cheap != slow):
             self._probe()
             journal.amend(slow=self._is_slow(matters=cheap != slow))
         plan = slow if journal.record.slow else cheap
         self._trials.budget, self._shuffles = plan.budget, not self._study.quick and plan.strategy == "grid"
         journal.amend(strategy=plan.strategy)
         return plan
+
+    def _has_probed(self) -> bool:
+        """A probe that failed is held back, so a record may name its strategy before the probes are all stored."""
+        journal, record = self._journal, self._journal.record
+        return bool(record.strategy) and journal.count - record.reused - len(record.starts) >= _PROBES
 
     def _probe(self) -> None:
         """The centre and a random design, and more while they all fail."""

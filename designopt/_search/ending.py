@@ -17,6 +17,7 @@ from designopt._search.checks import Checks
 from designopt._search.failures import refuse_own_fault
 from designopt._search.relaxation import diagnose
 from designopt._search.trials import Trials
+from designopt._search.worst_misses import find_worst_misses
 from designopt.typing import Array
 
 _FRONT_SAMPLE = 1_000  # Of a front that may have millions of rows, to say something about it.
@@ -55,12 +56,14 @@ class RunEnding:
         # Costly code is not called again for a diagnosis; the stored trials then have to do.
         seconds = min(trials.runner.seconds_per_design or math.inf, journal.record.seconds_per_design)
         record, study = journal.record, self._study
-        if not study.quick and (seconds > slow_seconds or study.model.takes_workdir or record.reused or record.repeats > 1):
+        if not study.quick and (
+            seconds > slow_seconds or study.model.takes_workdir or record.reused or record.repeats > 1
+        ):
             return {}
         result = self._without_front()
         found = diagnose(trials.encoding, trials.runner, result)
         if not len(found.feasible):
-            return {"relaxations": found.relaxations}
+            return {"relaxations": found.relaxations, "worst_misses": find_worst_misses(trials.runner, result)}
         if record.budget and not study.model.vectorized and not study.quick:
             # Whether a diagnosis is made follows the clock, so the trials of a model that may be slow must not.
             caution = "A longer search does find feasible designs. Give a larger --evaluations."

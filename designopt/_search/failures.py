@@ -22,7 +22,7 @@ from designopt._search.journal import Journal
 from designopt._search.placing import inputs_of
 from designopt._study.study import Study
 from designopt._text import counted, format_value
-from designopt.typing import Columns
+from designopt.typing import Columns, Indices
 
 HOPELESS_COUNT = 100  # So many failures miss a region of 3 % of the space once in twenty times.
 # Nobody wants to wait for a hundred slow failures. This only pauses the run: the same command tries the full count.
@@ -42,36 +42,37 @@ class FailureWatch:
         self._encoding, self._study, self._runner, self._journal = encoding, encoding.study, runner, journal
         self._has_costly = any(limit.constraint.costly for limit in self._study.limits)
         self._control: Columns = {}
-        """A design that worked; if possible a feasible one, which has been through all the code."""
+        """A design that worked, to try again when others fail."""
         self._suspects: list[Columns] = []
         self._streak, self._patience = 0, _FIRST_STREAK
         self._seen = self._failed = 0
         self._started_at = time.monotonic()
         self.has_worked = False
+        self._has_own_control = False
         for part in journal.writer.parts:
-            if not (self._control and self._control[FEASIBLE][0]):
-                self.vouch(part.read())
+            if self.vouch(part.read()):
+                break
 
-    def vouch(self, trials: Columns) -> None:
-        """Take note of designs that have worked."""
-        for good in (trials[FEASIBLE], ~trials[FAILURE].astype(bool)):
-            if good.any() and (good is trials[FEASIBLE] or not self._control):
-                self._control, self.has_worked = take(trials, np.flatnonzero(good)[:1]), True
-                return
+    def vouch(self, trials: Columns) -> bool:
+        """Take note of a design that has worked. Returns whether one has been through all the code."""
+        worked, whole = ~trials[FAILURE].astype(bool), self._proofs(trials)
+        if len(whole) or (worked.any() and not self._control):
+            self._control, self.has_worked = take(trials, whole[:1] if len(whole) else np.flatnonzero(worked)[:1]), True
+        return bool(len(whole))
 
     def see(self, trials: Columns, answered: int) -> None:
         """Raises `ModelError` if the run should stop."""
         count, journal = length(trials), self._journal
         self.has_worked |= answered > 0
-        if not self._control or (self._has_costly and not self._control[FEASIBLE][0]):
-            self.vouch(trials)
+        if not self._has_own_control:
+            # A design of this run takes the place of a stored one, which should not be paid for again.
+            self._has_own_control = self.vouch(trials)
         self._seen, self._failed = self._seen + count, self._failed + count - answered
         if answered == count and (not self._has_costly or trials[FEASIBLE].any()):
             self._clear()
             return
         failed = trials[FAILURE].astype(bool)
-        # A design that breaks a cheap limit never reaches a costly one, which may be what is down.
-        proofs = np.flatnonzero(trials[FEASIBLE] if self._has_costly else ~failed)
+        proofs = self._proofs(trials)
         if len(proofs):
             self._clear()
         suspects = np.flatnonzero(failed & (np.arange(count) > proofs.max(initial=-1)))
@@ -113,6 +114,10 @@ class FailureWatch:
             if not reason:
                 break
         return reason
+
+    def _proofs(self, trials: Columns) -> Indices:
+        """A design that breaks a cheap limit never reaches a costly one, which may be what is down."""
+        return np.flatnonzero(trials[FEASIBLE] if self._has_costly else ~trials[FAILURE].astype(bool))
 
     def _clear(self) -> None:
         self._suspects, self._streak, self._journal.held = [], 0, 0

@@ -25,7 +25,10 @@ def test_every_reader_sees_all_columns_of_all_parts(tmp_path, monkeypatch, odd):
         return {"y": x} | ({"buckling": 2.0, "mode": "first", "yields": True} if x == odd else {})
 
     study = {"model": rod, "variables": {"x": {"min": 1, "max": 6, "step": 1}}, "objectives": {"y": "min"}}
-    trials, folder = designopt.run(study, tmp_path, driver="grid").trials, tmp_path / "trials"
+    trials, folder = (
+        designopt.run(study, tmp_path, driver="grid").trials.drop(columns="on_front", errors="ignore"),
+        tmp_path / "trials",
+    )
     assert len(list(folder.iterdir())) > 1
     assert list(trials) == ["trial", "x", "y", "buckling", "mode", "yields", "feasible", "failure"]
     pd.testing.assert_frame_equal(pd.read_parquet(folder), trials)

@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 import designopt
-from designopt._api.bench import record, suggest
 
 STUDY = """
 [fixed]
@@ -32,9 +31,9 @@ def test_a_bench_closes_in_on_the_optimum(tmp_path):
     size = {"min": 0, "max": 10}
     study = {"variables": {"x": size, "y": size}, "objectives": {"cost": "min"}, "constraints": {"gap": {"min": 1}}}
     for _ in range(6):
-        table = suggest(study, tmp_path, 5)
+        table = designopt.suggest(study, tmp_path, 5)
         table["cost"], table["gap"] = (table.x - 3) ** 2 + (table.y - 6) ** 2, table.x - 3
-        result = record(tmp_path, table[::-1])
+        result = designopt.record(tmp_path, table[::-1])
     assert result.trials.trial.tolist() == list(range(30))
     assert not result.trials.duplicated(["x", "y"]).any()
     assert result.trials.x.equals(result.trials.x.round(2))

@@ -44,7 +44,7 @@ def test_reused_designs_are_free_and_never_computed_again_even_if_they_failed(wo
     world.set(fails=lambda width, height: height < 3)
     old = designopt.run(world.study(step=None), evaluations=30)
     assert old.trials.failure.notna().any()
-    for budget in (10, 20):
+    for budget in (10, 40):
         world.set()
         result = designopt.run(world.study(15, step=None), tmp_path, evaluations=budget, reuse=old)
         assert len(result.trials) == 30 + budget

@@ -1,0 +1,127 @@
+"""Kills runs at random moments, gives the same command again, and compares the result with an unbroken run's.
+
+python -m benchmarks.kills [--kills 50] [--seed 0]
+"""
+
+import argparse
+import multiprocessing
+import tempfile
+import time
+import warnings
+from collections import Counter
+from multiprocessing.synchronize import Event
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import designopt
+from designopt._result.parts import PARETO_FILE, part_paths
+from designopt._search import journal
+
+KINDS = ("built-in", "solver", "reusing")
+# Parts are written this often, so that many kills fall into a write.
+_PART_SECONDS = 0.005
+_PRELOADED = [
+    "benchmarks.kills",
+    "designopt._api.run",
+    "designopt.machines.shake_table",
+    "scipy.stats",
+    "scipy.optimize",
+]
+
+
+@designopt.model(vectorized=False)
+def solver(width: float, height: float) -> dict[str, float]:
+    """Fails in a region, has an output for some designs only, and takes unequal times."""
+    time.sleep(0.004 * (width % 1))
+    if width + height > 16:
+        raise RuntimeError("no mesh")
+    buckling = {"buckling": height / width} if height > 4 * width else {}
+    return {"area": width * height, "stress": 6000 / (width * height**2), **buckling}
+
+
+def _solver_study(limit: float) -> dict[str, Any]:
+    size = {"min": 1, "max": 10}
+    return {
+        "model": solver,
+        "variables": {"width": size, "height": size},
+        "objectives": {"area": "min", "stress": "min"},
+        "constraints": {"stress": {"max": limit}},
+    }
+
+
+def _run(kind: str, out: Path) -> designopt.Result:
+    if kind == "built-in":
+        return designopt.run("coil-spring", out, evaluations=4000, jobs=2)
+    if kind == "solver":
+        return designopt.run(_solver_study(60), out, evaluations=30)
+    start = [{"width": 4, "height": 9}, {"width": 9, "height": 9}, {"width": 3, "height": 8}]
+    return designopt.run(
+        _solver_study(30), out, driver="sobol", evaluations=40, reuse=out.parent / "earlier", start=start
+    )
+
+
+def _child(kind: str, out: Path, started: Event) -> None:
+    journal._PART_SECONDS = _PART_SECONDS
+    started.set()
+    _run(kind, out)
+
+
+def _run_for(kind: str, out: Path, seconds: float | None) -> float:
+    """Returns how long the run lived."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(_PRELOADED)
+    started = context.Event()
+    process = context.Process(target=_child, args=(kind, out, started))
+    process.start()
+    started.wait()
+    start = time.monotonic()
+    process.join(seconds)
+    process.kill()
+    process.join()
+    return time.monotonic() - start
+
+
+def kill_and_continue(kind: str, kills: int, seed: int) -> Counter[str]:
+    """Counts where the kills fell, and as "differs" the runs that did not end like an unbroken one."""
+    counts = Counter[str](differs=0)
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
+        place = Path(name)
+        if kind == "reusing":
+            designopt.run(_solver_study(60), place / "earlier", driver="sobol", evaluations=20, seed=1)
+        seconds = _run_for(kind, place / "unbroken", None)
+        unbroken = designopt.load(place / "unbroken")
+        for index, share in enumerate(np.random.default_rng(seed).random(kills)):
+            out = place / f"killed-{index}"
+            _run_for(kind, out, share * seconds)
+            moment = (
+                "after the end" if (out / PARETO_FILE).exists() else "midway" if part_paths(out) else "before a trial"
+            )
+            counts[moment] += 1
+            if part_paths(out):
+                assert len(designopt.load(out).trials) == len(pd.read_parquet(out / "trials"))
+            result = _run(kind, out)
+            counts["differs"] += not (result.front.equals(unbroken.front) and result.trials.equals(unbroken.trials))
+    return counts
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    differs = 0
+    for kind in KINDS:
+        counts = kill_and_continue(kind, arguments.kills, arguments.seed)
+        print(f"{kind}: {', '.join(f'{name} {count}' for name, count in counts.items())}", flush=True)
+        differs += counts["differs"]
+    raise SystemExit(bool(differs))
+
+
+if __name__ == "__main__":
+    # A function's digest must be the same here and in the children, which import this module by its name.
+    from benchmarks import kills
+
+    kills.main()
