@@ -8,6 +8,7 @@ import designopt
 from designopt._errors import InputError
 from designopt._reading.words import read_choice
 from designopt._study.registry import built_in_model
+from tests.support.lumped_production import lumped_production
 
 MODEL = built_in_model("coil-spring")
 STUDY = {
@@ -41,7 +42,7 @@ def spring(**changes):
 
 @pytest.fixture(scope="module")
 def hammer():
-    return designopt.evaluate("hammer-production", pd.DataFrame([PRODUCTION])).iloc[0]
+    return designopt.evaluate(lumped_production(), pd.DataFrame([PRODUCTION])).iloc[0]
 
 
 def test_outputs_and_margins_of_a_spring_worked_out_step_by_step():
@@ -162,7 +163,7 @@ def test_the_coil_hammer_is_its_two_parts(hammer):
 
 
 def test_without_an_orbit_the_spring_has_a_rate_and_no_stress():
-    design = designopt.evaluate("hammer-production", pd.DataFrame([PRODUCTION | {"gap": 500}])).iloc[0]
+    design = designopt.evaluate(lumped_production(), pd.DataFrame([PRODUCTION | {"gap": 500}])).iloc[0]
     assert not design.single_strike
     assert design.spring_rate == pytest.approx(3.7457, abs=1e-4)
     assert np.isnan([design.shear_stress, design.fatigue_safety]).all()

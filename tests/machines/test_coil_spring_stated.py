@@ -7,6 +7,7 @@ import pytest
 import designopt
 from designopt import InputError
 from designopt.machines.coil_spring import coil_spring
+from tests.support.lumped_production import lumped_production
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -191,3 +192,15 @@ def test_what_could_turn_a_verdict_is_an_alert(changes, words):
     values = evaluate(PLAIN | changes).to_dict()
     texts = [alert.text for find in coil_spring.alerts if (alert := find(values))]
     assert any(words in text for text in texts) if words else texts == []
+
+
+@pytest.mark.parametrize("model", ["coil-hammer", "surge-hammer"])
+def test_a_hammer_takes_its_spring_in_any_statement(model):
+    study = lumped_production() | {"model": model, "tolerances": {}, "search": {}}
+    common = {"wire_diameter": 3.8, "gap": 22.5}
+    plain = pd.DataFrame([common | {"coil_diameter": 34, "active_coils": 11, "free_length": 160, "preload": 3}])
+    expected = designopt.evaluate(study, plain).iloc[0]
+    other = common | {"outside_diameter": 37.8, "total_coils": 13, "installed_length": 157}
+    found = designopt.evaluate(study, pd.DataFrame([other | {"preload_force": expected.preload_force}])).iloc[0]
+    assert (found.free_length, found.impact_energy) == pytest.approx((160, expected.impact_energy))
+    assert "loose" in designopt.evaluate(study, pd.DataFrame([other | {"free_length": 140}])).failure[0]

@@ -3,6 +3,6 @@
 from ._alone import coil_spring
 from ._checks import ALERTS, CAVEATS, CHECKS
 from ._datasheet import coil_datasheet
-from ._design import Coil, as_made, at_work
+from ._design import Coil
 
-__all__ = ["ALERTS", "CAVEATS", "CHECKS", "Coil", "as_made", "at_work", "coil_datasheet", "coil_spring"]
+__all__ = ["ALERTS", "CAVEATS", "CHECKS", "Coil", "coil_datasheet", "coil_spring"]

@@ -2,9 +2,8 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
-from designopt import Entry, EntryGroup, Scatter
+from designopt import Drawing, Entry, EntryGroup, Scatter, Sketch
 from designopt.models.coil_spring import fatigue_grade
 from designopt.typing import Values
 
@@ -16,7 +15,7 @@ from ._inputs import EN_13906, GOODMAN
 _OWN_LIMITS = ("SH", "DH", "FDC", "TDC")
 
 
-def coil_datasheet(values: Values, scatter: Scatter | None = None) -> tuple[Any, ...]:
+def coil_datasheet(values: Values, scatter: Scatter | None = None) -> tuple[EntryGroup | Sketch | Drawing, ...]:
     demands = Demands(values, scatter or Scatter())
     sizes = (replace(size, label=size.label.split()[-1]) for size in (demands.wire, demands.diameter, demands.length))
     return (

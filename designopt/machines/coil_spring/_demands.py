@@ -14,6 +14,8 @@ from ._design import Coil
 
 _USUAL_GRADE = "EN 15800 grade 2"
 _USUAL_LIFE = 1e7
+_NEARLY = 0.98
+"""A maker who holds a grade will take this share of its tolerance as that grade."""
 _DIAMETERS = {
     "outside_diameter": "Outside diameter De",
     "coil_diameter": "Mean diameter D",
@@ -60,7 +62,7 @@ class Demands:
         if name in tolerances:
             return replace(entry, input=name, tolerance=checked)
         if checked > 0 and (checked >= usual or "free_length" in tolerances):
-            note = self._grade if checked >= usual else "as checked"
+            note = self._grade if checked >= _NEARLY * usual else "tighter than usual"
             return replace(entry, tolerance=min(checked, usual), is_checked=True, note=note)
         return entry if math.isfinite(usual) else replace(entry, tolerance=None, note="agree on a tolerance")
 

@@ -116,11 +116,3 @@ class Coil(CoilInputs):
     def as_built(self, moved: "Coil") -> Columns:
         """For `@model(as_built=Coil.as_built)`: an error in the free length goes into the preload, unless shimmed."""
         return as_built(self, moved)
-
-
-def as_made(inputs: Columns) -> Columns:
-    return Coil(inputs).as_made()
-
-
-def at_work(made: Columns, deflection: Array, frequency: float | Array) -> Columns:
-    return Coil(made).at_work(deflection, frequency)
