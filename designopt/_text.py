@@ -58,20 +58,28 @@ def listed(words: Sequence[str], most: int | None = 6, last: str = " and ") -> s
 def text_table(rows: Sequence[Sequence[str]], *, left: Collection[int] = (0,), width: int | None = None) -> list[str]:
     """Aligned lines that never cut a cell.
 
-    Text in the last column may run over `width`, as the terminal wraps it. Other columns that do not fit follow
-    below, beside the first again: for a table with a design in each row, use `headed_table`.
+    Text in the last column may run over `width`, as the terminal wraps it. Columns that do not fit follow below,
+    again between the names and that text: for a table with a design in each row, use `headed_table`.
     """
     cells = _cleaned(rows)
     sizes = _sizes(cells, left)
+    last = [len(sizes) - 1] if len(sizes) > 1 and len(sizes) - 1 in left else []
+    # Columns stand closer, where that keeps them together.
+    gap = (
+        1
+        if len(sizes) > 3 and width and sum(sizes) + len(sizes) - 1 <= width < sum(sizes) + _GAP * (len(sizes) - 1)
+        else _GAP
+    )
     blocks = [[0]]
-    for index in range(1, len(sizes)):
-        if width and len(blocks[-1]) > 1 and sum(sizes[at] + _GAP for at in blocks[-1]) + sizes[index] > width:
+    for index in range(1, len(sizes) - len(last)):
+        if width and len(blocks[-1]) > 1 and sum(sizes[at] + gap for at in blocks[-1] + last) + sizes[index] > width:
             blocks.append([0])
         blocks[-1].append(index)
+    blocks = [block + last for block in blocks]
     lines = []
     for block in blocks if cells else ():
         aligned = ([(row[at].ljust if at in left else row[at].rjust)(sizes[at]) for at in block] for row in cells)
-        lines += ["", *((" " * _GAP).join(row).rstrip() for row in aligned)]
+        lines += ["", *((" " * gap).join(row).rstrip() for row in aligned)]
     return lines[1:]
 
 

@@ -76,6 +76,7 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        explain: bool = False,
         units: str | None = None,
         top: None = None,
     ) -> Pick: ...
@@ -94,6 +95,7 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        explain: bool = False,
         units: str | None = None,
         top: int,
     ) -> list[Pick]: ...
@@ -111,12 +113,14 @@ class Result:
         samples: int | None = None,
         seed: int = 0,
         study: StudyLike | None = None,
+        explain: bool = False,
         units: str | None = None,
         top: int | None = None,
     ) -> Pick | list[Pick]:
         """Choose one design, the knee unless told otherwise, and evaluate it afresh. See `designopt pick --help`.
 
         With `top`, a list of the best so many. Raises `NoFeasibleDesign` if there is none to choose.
+        With `explain`, the best one's `explanation` says what easing each limit and bound would buy.
         `units` is for the printed pick and its datasheet; the values stay in the result's own.
         """
         display = Display.named(units)
@@ -124,7 +128,13 @@ class Result:
         preference = Preference(maximize, minimize, weights or {}, target or {}, trial, conditions)
         code = self._code if study is None else open_source(study)
         handover = Handover(1 if top is None else top, round or {}, tolerances or {}, samples, seed, code)
-        picks = [Pick(choice, code, display) for choice in pick_designs(self._stored, preference, handover)]
+        best, *others = pick_designs(self._stored, preference, handover)
+        explanation = None
+        if explain:
+            from designopt._pick.explain.explaining import explain_pick
+
+            explanation = explain_pick(best, preference, code, display)
+        picks = [Pick(best, code, display, explanation), *(Pick(choice, code, display) for choice in others)]
         warn(dict.fromkeys(warning for pick in picks for warning in pick.warnings))
         return picks[0] if top is None else picks
 

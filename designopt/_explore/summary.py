@@ -11,6 +11,7 @@ from designopt._text import counted, headed_table, listed, text_table
 
 _MOST_ROWS = 200  # More would scroll out of a terminal.
 _MOST_COLUMNS = 40  # Even in a file, wider lines cannot be read.
+_TELLING_INPUTS = 2
 _DIGITS = 6
 
 
@@ -52,8 +53,10 @@ def describe_designs(
     for name in names:
         unit = units.get(name, "")
         cells[name] = [name, display.unit(unit), *(display.cell(values[name], unit, _DIGITS) for values in designs)]
-    # Where room is short, what was given goes first: the user has it, and the first column tells the rows apart.
-    dispensable = sorted(names[1:], key=lambda name: name in found.given)
+    # Where room is short, inputs go first, since the user has them; but a few that differ tell the rows apart.
+    given, outputs = ([name for name in names if (name in found.given) == is_given] for is_given in (True, False))
+    given.sort(key=lambda name: len(set(cells[name][2:])) == 1)
+    dispensable = [*given[:_TELLING_INPUTS], *outputs, *given[_TELLING_INPUTS:]][1:]
     while len(cells) > _MOST_COLUMNS or not (
         table := headed_table([*cells.values(), verdicts], left=[len(cells)], width=width if dispensable else None)
     ):

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -183,3 +184,16 @@ def test_what_is_stored_lasts_until_the_result_changes_and_spares_a_users_file(t
     assert math.isclose(gains(again)["fence"], 250)
     assert "will not show" in again.notes[-1]
     assert path.read_text() == "my notes"
+
+
+@pytest.mark.filterwarnings("ignore:This design is within")
+def test_the_command_python_and_the_report_agree(cli, write):
+    write("field.py", "def field(x, y):\n    return {'area': x * y, 'used': x + 2 * y}\n")
+    steps = "{ min = 5, max = 80, step = 5 }"
+    tables = f'[variables]\nx = {steps}\ny = {steps}\n[objectives]\narea = "max"\n[constraints]\nused = {{ max = 100 }}'
+    assert cli("run", write("field.toml", f'model = "field.py:field"\n{tables}'), "--out", "out").status == 0
+    assert "10 more used: 250 more area (20 %)." in cli("pick", "out", "--explain").out
+    as_json = json.loads(cli("pick", "out", "--explain", "--json").out)["explanation"]
+    assert as_json == designopt.load("out").pick(explain=True).explanation
+    page = Path(cli("report", "out").out.strip()).read_text("utf-8")
+    assert page.count("10 more used: 250 more area (20 %).") == 1

@@ -256,3 +256,42 @@ def test_without_scripts_the_leading_designs_are_listed(browser, tmp_path):
         page.goto(report(tmp_path, result).as_uri())
         assert page.inner_text("#plain td") == str(result.front["trial"][0])
         assert page.is_hidden("#front")
+
+
+def table_column(page, place):
+    return [float(text) for text in page.locator(f"#table tbody td:nth-child({place})").all_inner_texts()]
+
+
+def test_the_table_opens_on_designs_that_differ(browser, tmp_path):
+    crowded = np.concatenate([np.linspace(0, 1e-3, 200), np.linspace(0.1, 1, 40)])
+    front = make_result(tmp_path / "a", {"x": crowded}, {"f": crowded, "g": -crowded}, {"f": "min", "g": "min"})
+    single = make_result(tmp_path / "b", {"x": crowded}, {"f": crowded}, {"f": "min"})
+    for result, place in ((front, 2), (single, 3)):
+        with opened(browser, report(tmp_path, result)) as page:
+            shown = table_column(page, place)
+            assert (len(shown), shown[0]) == (12, 0)
+            assert np.diff(shown).min() > 0.04
+            assert len(download(page)[1]) == 240
+            page.uncheck("#differing")
+            assert max(table_column(page, place)) < 1e-3
+
+
+def test_filtered_out_points_leave_the_colour_scale(browser, tmp_path):
+    with opened(browser, report(tmp_path, trade_off(tmp_path / "r", objectives=3))) as page:
+        page.fill("#filters .filter:nth-child(3) .high", "0.4")
+        page.press("#filters .filter:nth-child(3) .high", "Enter")
+        assert 0.3 < page.evaluate("document.getElementById('front-chart')._fullLayout.coloraxis.cmax") <= 0.4
+        markers = page.evaluate("document.getElementById('front-chart').data.map((trace) => trace.marker)")
+        assert [marker["line"]["color"] for marker in markers].count("#c9d1d9") == 1
+
+
+def test_an_infinite_output_can_colour_and_filter(browser, tmp_path):
+    x = np.linspace(0, 1, 10)
+    outputs = {"f": x, "g": -x, "life": np.where(x > 0.5, np.inf, x)}
+    result = make_result(tmp_path / "r", {"x": x}, outputs, {"f": "min", "g": "min"}, {"lasts": outputs["life"]})
+    with opened(browser, report(tmp_path, result)) as page:
+        page.select_option("#axis-colour", label="life")
+        page.select_option("#add-filter", label="life")
+        page.fill("#filters .filter:last-child .low", "100")
+        page.press("#filters .filter:last-child .low", "Enter")
+        assert page.locator("#table tbody td:last-child").all_inner_texts() == ["∞"] * 5
