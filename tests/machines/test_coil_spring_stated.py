@@ -186,6 +186,7 @@ def test_the_worst_place_along_the_spring_counts():
         ({"material": "1.4310"}, "stainless"),
         ({"active_coils": 3, "spring_deflection": 1}, "pitch angle"),
         ({"preset": False, "free_length": 110}, "not preset"),
+        ({"free_length": 140}, "how far it is preset"),
     ],
 )
 def test_what_could_turn_a_verdict_is_an_alert(changes, words):

@@ -40,7 +40,8 @@ class EntryWriter:
         if found := self._tolerances.get(entry.input or ""):
             if found.relative:
                 return found.text
-            return "±" + self._size(self._sizes[found.name], self._study.toleranced(found).unit)
+            size = self._sizes[found.name]
+            return "" if is_missing(size) else "±" + self._size(size, self._study.toleranced(found).unit)
         if entry.tolerance is None or is_missing(_plain(entry.tolerance)):
             return ""
         return "±" + self._size(float(entry.tolerance), entry.unit) + ("" if entry.is_checked else UNCHECKED)
@@ -70,7 +71,7 @@ class EntryWriter:
     def _note(self, entry: Entry) -> str:
         found = self._tolerances.get(entry.input or "")
         if found and isinstance(found.size, str):
-            return found.size
+            return f"outside {found.size}" if is_missing(self._sizes[found.name]) else found.size
         # The note then is about a tolerance that the study's own has replaced.
         return "" if found and entry.tolerance else self._display.prose(str(entry.note))
 

@@ -15,6 +15,9 @@
   inset: (x, _) => (left: if x == 0 { 0em } else { 0.6em }, y: 0.1em),
 )
 
+// A long name without spaces may break anywhere, or it would run into the next cell.
+#show regex("\\S{28,}"): word => word.text.clusters().map(box).join()
+
 #let column(part) = {
   block(width: 100%, fill: luma(228), inset: (x: 0.4em, y: 0.2em), below: 0em, strong(part.heading + " "))
   pad(x: 0.4em, bottom: 0.3em, {

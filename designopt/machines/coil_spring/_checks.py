@@ -20,8 +20,8 @@ _THICKEST_TESTED = 10.0
 """Zimmerli tested no thicker wire, in mm."""
 _THINNEST_PEENED = 1.0
 """Shot bends thinner wire, and hardly gets between its coils, in mm."""
-_SETS_FROM = 0.45
-"""The share of the tensile strength from which a spring that is not preset gets shorter in use (Shigley)."""
+_SETS_FROM = {False: 0.45, True: 0.7}
+"""The share of the tensile strength from which a spring gets shorter for good; not preset, and preset (Shigley)."""
 
 
 def _has_limits(fatigue_criterion: Column, material: Column) -> Mask:
@@ -93,9 +93,13 @@ def _beyond_the_data(values: Values) -> Alert | None:
 
 
 def _takes_a_set(values: Values) -> Alert | None:
-    if values["preset"] or not values["solid_stress"] > _SETS_FROM * values["tensile_strength"]:
+    share, preset = values["solid_stress"] / values["tensile_strength"], bool(values["preset"])
+    if not share > _SETS_FROM[preset]:
         return None
-    return Alert("This spring is not preset, and may get shorter for good when it is first pressed solid.")
+    return Alert(
+        f"Pressed solid, the stress is {100 * share:.0f} % of the tensile strength, and the spring may stay shorter. "
+        + ("Agree with the maker how far it is preset." if preset else "It is not preset.")
+    )
 
 
 ALERTS = (_criteria_disagree, _beyond_the_data, _takes_a_set)
