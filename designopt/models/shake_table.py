@@ -7,10 +7,11 @@ Technischer Bericht 140, 1971. The motion is sinusoidal and undamped, and the ta
 import numpy as np
 
 from designopt._errors import InputError
-from designopt.models._common import Real, floats, shear_modulus
+from designopt.models._common import GRAVITY, Real, floats, shear_modulus
 from designopt.typing import Array
 
 __all__ = [
+    "GRAVITY",
     "acceleration_envelope",
     "amplitude_envelope",
     "amplitude_limits",

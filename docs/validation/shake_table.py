@@ -3,6 +3,7 @@
 import numpy as np
 
 from designopt.models import abutment, leaf_spring, mounting_plate, shake_table
+from docs.validation import wide_leaf
 from docs.validation.page import Row, bullets, comparison, misprints, section
 
 KP = 9.80665
@@ -26,6 +27,7 @@ def sections() -> list[str]:
         ),
         section("Computed values", comparison(_computed()), level=3),
         section("Measurements of 1971", comparison(_measured(), published="Measured"), level=3),
+        wide_leaf.shell_section(),
         section("Misprints in the report", misprints(_misprinted()), level=3),
         section("Not modelled in the table", bullets(_LEFT_OUT), level=3),
     ]
@@ -56,12 +58,14 @@ def _measured() -> list[Row]:
     guided, held = (float(leaf_spring.leaf_frequency(0.006, 0.4, MODULUS, 7850, guided=end)) for end in (True, False))
     clamping = shake_table.clamping_factor(2400 * KP_CM, STIFFNESS)
     empty, loaded = shake_table.natural_frequency(clamping * STIFFNESS, np.array([280, 280 + 193.8]))
+    softened = "In clamps as soft as the static stiffness shows. Nothing is fitted to this frequency."
     sinking = 100 * float(leaf_spring.cross_motion(AMPLITUDE, 0.4))
     return [
         Row("Static stiffness", "2400", STIFFNESS / KP_CM, "kp/cm", f"The clamps yield: `clamping` is {clamping:.2f}."),
         Row("Resonance, empty", "14.40", empty, "Hz", "With that `clamping` and the design estimate of 280 kg."),
         Row("Resonance with 193.8 kg", "11.15", loaded, "Hz", "Likewise."),
         Row("Frequency of a leaf", "184", held, "Hz", f"Both ends held; with one end guided it is {guided:.1f} Hz."),
+        Row("Frequency of a leaf, `wide-leaf-spring`", "184", wide_leaf.built_leaf(float(clamping)), "Hz", softened),
         Row("Cross motion", "under 0.5", sinking, "%", "The formula errs on the safe side, and the clamps yield.", 2),
     ]
 
@@ -91,9 +95,7 @@ def _misprinted() -> list[Row]:
 
 
 _LEFT_OUT = (
-    "The clamps' flexibility, except as the factor `clamping` on the stiffness; notches and fretting at the clamps.",
-    "Damping, the friction of rollers, the servo valve, the oil column and the control loop.",
-    "The payload's own modes, and the rod between actuator and table.",
+    "[Shake table](shake-table.md#what-the-models-leave-out) lists the effects that are left out, with their sizes.",
     "The bearings that the report compares and rejects, for which it gives no equations.",
     "The 1971 plate and abutment as whole parts: their sizes are in drawings that we do not have, so the checks start "
     "from the printed second moment and compliances. The sections and the plate's shear, which the report leaves out, "

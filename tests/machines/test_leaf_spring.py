@@ -35,7 +35,7 @@ def built():
     return evaluate(BUILT).iloc[0].to_dict()
 
 
-def test_reference_cases():
+def test_cases_recomputed_from_the_beam_column_equation():
     cases = pd.read_csv(ROOT / "tests/data/leaf_spring_cases.csv")
     outputs = [name for name in cases if name in MODEL.outputs]
     assert len(outputs) == 7
@@ -43,7 +43,7 @@ def test_reference_cases():
     np.testing.assert_allclose(ours[outputs], cases[outputs], rtol=1e-5)
 
 
-def test_the_study_has_123_feasible_designs_and_30_on_its_front(tmp_path):
+def test_our_study_has_123_feasible_designs_and_30_on_its_front(tmp_path):
     result = designopt.run("leaf-spring", out=tmp_path / "run")
     assert (result.trials.feasible.sum(), len(result.front)) == (123, 30)
 
@@ -118,7 +118,8 @@ def test_any_design_can_be_drawn_and_put_on_a_datasheet():
     for design in designs.to_dict("records"):
         for limits in ({}, LIMITS):
             assert all(draw(design, limits).curves for draw in MODEL.drawings)
-        entries = {entry.input: entry.value for section in MODEL.datasheet(design) for entry in section.entries}
+        demanded = MODEL.datasheet(design, designopt.Scatter())[0]
+        entries = {entry.input: entry.value for entry in demanded.entries}
         assert [entries[name] for name in SIZES] == [design[name] for name in SIZES]
 
 

@@ -40,7 +40,7 @@ def test_the_plate_matches_finite_elements():
     )
     sunk = per_newton @ [0, 1, -1, 0] * 1000 * 22.8 / 0.5
     tilt = (sunk[1] - sunk[2]) / 0.5
-    plate = evaluate("mounting-plate", **PLATE)
+    plate = evaluate("mounting-plate", **PLATE, support_stiffness=1e18)
     assert (plate.tilt, plate.sway, plate.relative_sway) == pytest.approx((1e3 * tilt, 1e3 * tilt, 100 * tilt / 0.005))
     assert plate.rocking_frequency == pytest.approx((22.8 / tilt) ** 0.5 / (2 * np.pi))
     assert plate.plate_mass == pytest.approx(7850 * (0.65 * 0.02 + 0.06 * 0.12))
@@ -86,3 +86,43 @@ def test_each_study_offers_a_choice_and_its_limits_exclude_something(study, tmp_
     result = designopt.run(study, out=tmp_path / "run")
     assert len(result.front) >= 5
     assert not result.trials.feasible.all()
+
+
+def test_soft_supports_tilt_the_plate_as_a_rigid_body():
+    stiff, soft = (evaluate("mounting-plate", **PLATE, support_stiffness=k) for k in (1e15, 2e6))
+    reaction = 1000 * 22.8 * 1000 / 900
+    assert soft.tilt - stiff.tilt == pytest.approx(1000 * 2 * (reaction / 2e6) / 900)
+
+
+def test_a_soft_base_and_a_long_actuator_match_finite_elements():
+    post = evaluate("abutment", **POST, base_stiffness=4e7, carried_inertia=10)
+    section = box_section(0.3, 0.2, 0.01, 0.016)
+    matrix = stiffness_matrix([0, 0.7], 206e9 * section.second_moment, 206e9 / 2.6 * section.shear_area)[1:, 1:]
+    matrix[0, 0] += 4e7
+    slowest = eigh(np.diag([0, post.moving_mass, 10]), matrix, eigvals_only=True)[-1]
+    assert post.abutment_frequency == pytest.approx(slowest**-0.5 / (2 * np.pi))
+    assert post.stiffness * 1000 == pytest.approx(1 / np.linalg.inv(matrix)[1, 1])
+
+
+def alerts(model, values):
+    return " ".join(alert.text for find in built_in_model(model).alerts if (alert := find(dict(values))))
+
+
+def test_what_is_left_out_is_said_until_it_is_given():
+    assert "Give base_stiffness and carried_inertia" in alerts("abutment", evaluate("abutment", **POST))
+    assert alerts("abutment", evaluate("abutment", **POST, base_stiffness=4e7, carried_inertia=10)) == ""
+    plate = evaluate("mounting-plate", **PLATE)
+    assert alerts("mounting-plate", plate) == ""
+    assert "Give support_stiffness" in alerts("mounting-plate", plate.drop("support_stiffness"))
+    assert "near rocking_frequency" in alerts("mounting-plate", evaluate("mounting-plate", **PLATE, amplitude=1))
+
+
+def test_the_valve_is_named_where_its_parabola_cuts_the_motion():
+    turn, seen = np.linspace(0, np.pi / 2, 500), set()
+    for frequency in np.linspace(2, 12, 21):
+        table = evaluate("shake-table", stiffness=0, payload_mass=0, amplitude=50, frequency=frequency)
+        speed, force = table.max_speed / table.actuator_speed, table.drive_force / table.actuator_force
+        demand = ((speed * np.cos(turn)) ** 2 + force * np.sin(turn)).max()
+        seen.add(said := "servo valve" in alerts("shake-table", table))
+        assert said == (demand > 1.02)
+    assert seen == {True, False}

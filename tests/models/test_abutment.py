@@ -9,7 +9,7 @@ from tests.support.beams import flexibility
 MM_PER_MP = 1e-3 / 9806.65
 
 
-def test_check_value():
+def test_published_frequency():
     assert abutment.abutment_frequency(0.0212 * MM_PER_MP, 0.075 * MM_PER_MP, 180) == pytest.approx(120, abs=0.5)
 
 

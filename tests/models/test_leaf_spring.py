@@ -43,7 +43,17 @@ def beam_column(load, thickness, length, width, modulus):
     }
 
 
-def test_check_values_of_the_built_table():
+def test_published_values_of_the_built_table():
+    """The report rounds its stresses to two and three digits."""
+    loads = built_loads()
+    assert leaf.leaf_stiffness(*BUILT) / KP_CM * np.array([1, 6]) == pytest.approx([460, 2760], rel=0.002)
+    assert leaf.bending_stress(0, 0.005, *BUILT) / KP_MM2 == pytest.approx(12, abs=0.5)
+    assert leaf.stress_cycle(loads, 0.005, *BUILT)[0] / KP_MM2 == pytest.approx(12.15, rel=0.015)
+    assert 12 < leaf.buckling_load(*BUILT) / -loads[1] < 20
+    assert leaf.cross_motion(0.005, 0.333) == pytest.approx(0.01, rel=0.002)
+
+
+def test_our_values_of_the_built_table():
     loads = built_loads()
     assert leaf.leaf_stiffness(*BUILT) / KP_CM == pytest.approx(460.69, abs=0.005)
     assert 6 * leaf.leaf_stiffness(*BUILT) / KP_CM == pytest.approx(2764.1, abs=0.05)
@@ -51,17 +61,18 @@ def test_check_values_of_the_built_table():
     assert leaf.stress_cycle(loads, 0.005, *BUILT)[0] / KP_MM2 == pytest.approx(12.006, abs=0.0005)
     assert leaf.buckling_load(*BUILT) / -loads[1] == pytest.approx(14.08, abs=0.005)
     assert brentq(lambda length: leaf.cross_motion(0.005, length) - 0.01, 0.1, 1) == pytest.approx(0.3333, abs=5e-5)
+    assert np.divide(loads, KP) == pytest.approx([649.5, -1076.2], abs=0.05)
+    frequencies = [leaf.leaf_frequency(0.006, 0.4, E, 7850, guided=guided) for guided in (True, False)]
+    assert frequencies == pytest.approx([49.4, 197.5], abs=0.06)
 
 
-def test_measured_values_lie_on_the_safe_side():
+def test_published_measurements_lie_within_our_bounds():
     guided, held = (leaf.leaf_frequency(0.006, 0.4, E, 7850, guided=guided) for guided in (True, False))
-    assert (guided, held) == pytest.approx((49.4, 197.5), abs=0.06)
     assert guided < 184 < held
     assert leaf.cross_motion(0.005, 0.4) > 0.005
 
 
-def test_printed_axial_loads_leave_out_the_tables_weight():
-    assert np.divide(built_loads(), KP) == pytest.approx([649.5, -1076.2], abs=0.05)
+def test_published_axial_loads_leave_out_the_tables_weight():
     assert np.divide(built_loads(table_weight=0), KP) == pytest.approx([695.3, -1028.6], abs=1)
 
 

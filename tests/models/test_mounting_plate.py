@@ -4,17 +4,22 @@ import numpy as np
 import pytest
 
 from designopt.models import mounting_plate as plate
+from designopt.models.shake_table import peak_acceleration
 from tests.support.beams import flexibility
 
 KP = 9.80665
 RIGIDITY = 21000e6 * KP * 3169e-8
 
 
-def test_check_values_where_the_report_is_misprinted():
+def test_published_loads_on_the_feet():
+    moment = 1000 * 1.0 * peak_acceleration(1280, 2760 * 100 * KP, 0.005, 1600 * KP)
+    assert moment / 0.5 / KP == pytest.approx((5554 + 3755) / 2, rel=1e-3)
+
+
+def test_our_values_where_the_report_is_misprinted():
     direct, cross = np.multiply(plate.influence_numbers(0.9, 0.5, RIGIDITY), 100 * KP)
     assert (direct, cross) == pytest.approx((1.091e-6, 0.813e-6), abs=5e-10)
     moment = 1000 * 1.0 * 1600 * KP * 1.862 / 1280
-    assert moment / 0.5 / KP == pytest.approx((5554 + 3755) / 2, rel=1e-3)
     assert plate.bending_tilt(moment, 0.9, 0.5, RIGIDITY) * 1.0 / 0.005 == pytest.approx(0.010, abs=5e-4)
 
 

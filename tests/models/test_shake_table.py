@@ -55,7 +55,13 @@ def test_springs_that_are_too_stiff_limit_the_slow_stroke():
     assert table.amplitude_envelope(0, 300, 2 * FORCE / 0.005, 0.005, FORCE) == pytest.approx(0.0025)
 
 
-def test_check_values_of_the_identification():
+def test_published_mass_and_stiffness():
+    """0.2 % in the ratio of the two frequencies makes the difference."""
+    mass, stiffness = table.mass_and_stiffness(14.40, 11.15, 193.8)
+    assert (mass, stiffness / KP / 100) == pytest.approx((287, 2395), rel=0.012)
+
+
+def test_our_mass_and_stiffness_from_the_resonances_of_1971():
     mass, stiffness = table.mass_and_stiffness(14.40, 11.15, 193.8)
     assert mass == pytest.approx(290.2, abs=0.05)
     assert stiffness / KP / 100 == pytest.approx(2422, abs=0.5)

@@ -4,5 +4,6 @@ from ._abutment import abutment
 from ._envelope import shake_table
 from ._leaf_spring import leaf_spring
 from ._mounting_plate import mounting_plate
+from ._wide_leaf_spring import wide_leaf_spring
 
-__all__ = ["abutment", "leaf_spring", "mounting_plate", "shake_table"]
+__all__ = ["abutment", "leaf_spring", "mounting_plate", "shake_table", "wide_leaf_spring"]

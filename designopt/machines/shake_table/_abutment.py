@@ -1,12 +1,14 @@
 """The welded post that carries a shake table's actuator."""
 
-from designopt import Check, Design, gives, model, takes
+import numpy as np
+
+from designopt import Alert, Check, Design, gives, model, takes
 from designopt.constraints import abutment as constraints
 from designopt.models.abutment import abutment_frequency, box_section, compliances
 from designopt.models.shake_table import shear_modulus
 from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
 from designopt.objectives import abutment as objectives
-from designopt.typing import Array, Columns
+from designopt.typing import Array, Columns, Values
 
 
 class Abutment(Design):
@@ -19,8 +21,14 @@ class Abutment(Design):
     density: Array = takes("kg/m^3", "Density.", above=0)
     carried_mass: Array = takes("kg", "The actuator's body, and whatever of the post lies above its axis.", at_least=0)
     actuator_force: Array = takes("N", "Largest force of the actuator.", above=0)
+    base_stiffness: Array = takes(
+        "N*m/rad", "Of the bolted foot and the foundation against tilting. Else rigid.", optional=True, above=0
+    )
+    carried_inertia: Array = takes(
+        "kg*m^2", "Of the carried mass against pitching, about the post's top. Else 0.", optional=True, at_least=0
+    )
 
-    stiffness: Array = gives("N/mm", "Stiffness at the actuator's axis, from bending and shear in series.")
+    stiffness: Array = gives("N/mm", "Stiffness at the actuator's axis, from bending, shear and the base in series.")
     shear_share: Array = gives("%", "The part of the deflection that comes from shear.")
     deflection: Array = gives("mm", "Deflection under the actuator's force, applied slowly.")
     bending_stress: Array = gives("MPa", "Nominal stress at the foot under the actuator's force.")
@@ -28,6 +36,16 @@ class Abutment(Design):
     abutment_frequency: Array = gives("Hz", "Lowest natural frequency along the force.")
 
     post_mass: Array
+
+
+_LOSSES = {"base_stiffness": "by up to a third on a bolted foot", "carried_inertia": "by 7 % under a long actuator"}
+
+
+def ideal_foot(values: Values) -> Alert | None:
+    if not (lacking := [name for name in _LOSSES if name not in values]):
+        return None
+    losses = ", and ".join(_LOSSES[name] for name in lacking)
+    return Alert(f"The real abutment_frequency is lower: {losses}. Give {' and '.join(lacking)}, or keep that margin.")
 
 
 @model(
@@ -42,11 +60,12 @@ class Abutment(Design):
             lambda flange_thickness, depth: 2 * flange_thickness <= depth,
         ),
     ),
+    alerts=(ideal_foot,),
     caveats=(
-        "The foot and the foundation are rigid. A bolted base plate can be softer than the post, "
-        "so the frequency is an upper bound: leave a wide margin.",
-        "The actuator is a point mass on the post's axis; rotary inertia and the walls' own modes are left out.",
-        "`bending_stress` is nominal: the fatigue limit of the weld at the foot decides what is allowed.",
+        "Without `base_stiffness` and `carried_inertia`, the frequency is an upper bound: leave a wide margin.",
+        "The walls' own modes are left out. `stocky_walls` keeps them high.",
+        "`bending_stress` is nominal, and for a slow force: at half of `abutment_frequency` it is a third higher. "
+        "The fatigue limit of the weld at the foot decides what is allowed.",
     ),
     quick=True,
     version="0.1.0",
@@ -60,12 +79,26 @@ def abutment(**inputs: Array) -> Columns:
     post_mass = post.density * section.area * height
     # Rayleigh's share is 1/3 for pure shear and 33/140 for pure bending; the larger errs on the safe side.
     moving_mass = post.carried_mass + post_mass / 3
+    base = 1 / post.base_stiffness if "base_stiffness" in post else 0.0
+    turning = bending + base * height**2
+    swinging = moving_mass
+    if "carried_inertia" in post:
+        # Per unit force and unit moment at the top: the top's rotation.
+        by_force, by_moment = 1.5 * bending / height + base * height, 3 * bending / height**2 + base
+        swinging = _with_inertia(moving_mass, post.carried_inertia, turning + shear, by_force, by_moment)
     return {
-        "stiffness": 1 / (bending + shear) / N_PER_MM,
-        "shear_share": shear / (bending + shear) / PERCENT,
-        "deflection": post.actuator_force * (bending + shear) / MM,
+        "stiffness": 1 / (turning + shear) / N_PER_MM,
+        "shear_share": shear / (turning + shear) / PERCENT,
+        "deflection": post.actuator_force * (turning + shear) / MM,
         "bending_stress": post.actuator_force * height * depth / 2 / section.second_moment / MPA,
         "moving_mass": moving_mass,
-        "abutment_frequency": abutment_frequency(bending, shear, moving_mass),
+        "abutment_frequency": abutment_frequency(turning, shear, swinging),
         "post_mass": post_mass,
     }
+
+
+def _with_inertia(mass: Array, inertia: Array, compliance: Array, by_force: Array, by_moment: Array) -> Array:
+    """The point mass that has the lower of the two frequencies of a body that moves and pitches."""
+    moving, pitching = mass * compliance, inertia * by_moment
+    lower: Array = (moving + pitching + np.sqrt((moving - pitching) ** 2 + 4 * mass * inertia * by_force**2)) / 2
+    return lower / compliance

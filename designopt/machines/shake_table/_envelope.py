@@ -11,6 +11,7 @@ from designopt.models.units import MM, N_PER_MM
 from designopt.objectives import shake_table as objectives
 from designopt.typing import Array, Columns
 
+from ._alerts import valve_starves
 from ._design import MovingTable
 from ._envelope_drawing import envelope_drawing
 
@@ -32,10 +33,11 @@ class ShakeTable(MovingTable):
     objectives=[objectives],
     constraints=[constraints],
     drawings=(envelope_drawing,),
+    alerts=(valve_starves,),
     caveats=(
         "The table and the payload are rigid, and the motion is sinusoidal, without damping or friction.",
-        "The actuator gives its full force and speed at once and at any frequency; "
-        "the servo valve and the oil column lower both at high frequencies.",
+        "The actuator gives its full force and speed at any frequency. The servo valve and the oil column lower both "
+        "at high frequencies: check the maker's curve.",
     ),
     quick=True,
     version="0.1.0",

@@ -1,10 +1,10 @@
 """The selection chart for leaves: which lengths and thicknesses hold a study's limits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from designopt import Curve, Drawing
+from designopt import Curve, Drawing, Model
 from designopt.typing import Array, LimitSettings, Values
 
 POINTS = 80
@@ -12,11 +12,12 @@ SPAN = 1.8
 """The chart reaches from the design's sizes divided by this to them multiplied by it."""
 
 
-def selection_chart(evaluate: Callable[..., Mapping[str, Array]], inputs: Values, limits: LimitSettings) -> Drawing:
+def selection_chart(model: Model, values: Values, limits: LimitSettings) -> Drawing:
+    inputs = {name: values[name] for name in model.inputs if name in values}
     scale = np.geomspace(1 / SPAN, SPAN, POINTS)
     thickness, length = inputs["thickness"] * scale, inputs["free_length"] * scale
     with np.errstate(all="ignore"):
-        outputs = evaluate(**{**inputs, "thickness": thickness[:, None], "free_length": length})
+        outputs = model(**{**inputs, "thickness": thickness[:, None], "free_length": length})
         reserves = _reserves(inputs, outputs, limits)
         edges = {
             label: _edges(length, np.broadcast_to(reserve, (POINTS, POINTS))) for label, reserve in reserves.items()
@@ -53,7 +54,8 @@ def _reserves(inputs: Values, outputs: Mapping[str, Array], limits: LimitSetting
     if sinking := setting("straight_motion", "limit", "cross_motion", "max"):
         ratios[f"straight motion, {sinking:.4g} %"] = sinking / outputs["cross_motion"]
     if "full_stroke" in limits:
-        ratios["full stroke"] = inputs["actuator_force"] / inputs["amplitude"] / outputs["stiffness"]
+        stiffness = outputs.get("empty_stiffness", outputs["stiffness"])
+        ratios["full stroke"] = inputs["actuator_force"] / inputs["amplitude"] / stiffness
     if frequency := limits.get("leaf_frequency", {}).get("min"):
         ratios[f"leaf frequency, {frequency:.4g} Hz"] = outputs["leaf_frequency"] / frequency
     return {label: np.log(ratio) for label, ratio in ratios.items()}

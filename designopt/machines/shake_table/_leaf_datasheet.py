@@ -1,31 +1,58 @@
 """One set of leaves, as their maker needs it."""
 
-from designopt import Entry, EntryGroup
+import math
+
+import numpy as np
+
+from designopt import Curve, Dimension, Entry, EntryGroup, Scatter, Sketch
 from designopt.typing import Values
 
+_NO_MATERIAL = "not stated"
+# The sketch is not to scale: a true leaf would be a hairline, or too wide for the sheet.
+_FREE, _CLAMPED, _WIDE, _THICK, _SWAY = 100.0, 16.0, 44.0, 3.0, 14.0
 
-def leaf_datasheet(values: Values) -> tuple[EntryGroup, ...]:
+
+def leaf_datasheet(values: Values, scatter: Scatter) -> tuple[EntryGroup | Sketch, ...]:
     entry = Entry.of(values)
-    leaves = (
-        entry("Number of leaves, in two equal packs", "leaf_count"),
-        entry("Thickness h", "thickness", "mm"),
-        entry("Free length L (add both clamped ends)", "free_length", "mm"),
-        entry("Width B", "width", "mm"),
-        entry("Young's modulus", "modulus", "MPa"),
-        entry("Density", "density", "kg/m^3"),
+    has_ends = "clamp_length" in values
+    lengths = (
+        (entry("Each clamped end C", "clamp_length", "mm"), _overall(values, "Overall length")) if has_ends else ()
+    )
+    leaves = EntryGroup(
+        "Leaf springs",
+        (
+            entry("Number of leaves", "leaf_count", note="in two equal packs"),
+            entry("Thickness h", "thickness", "mm"),
+            entry("Width B", "width", "mm"),
+            entry("Free length L", "free_length", "mm", "between the clamps"),
+            *lengths,
+        ),
+        demanded=True,
+        note=("" if has_ends else "Add both clamped ends to L. ")
+        + "Roll along L. Round and smooth the edges. No holes, marks or welds in the free length.",
+    )
+    stresses = [each["stress_amplitude"] for each in (values, *scatter.corners)]
+    strength = max(filter(math.isfinite, stresses), default=math.nan)
+    material = EntryGroup(
+        "Material",
+        (
+            Entry("Grade and condition", values.get("material", _NO_MATERIAL), input="material"),
+            entry("Young's modulus", "modulus", "MPa"),
+            Entry("Fatigue strength", float(np.ceil(strength)), "MPa", note="at least; reversed, as clamped"),
+            Entry("Life", "unlimited"),
+        ),
+        demanded=True,
+        note="" if "material" in values else "Name it in the study, as material under [fixed].",
     )
     loads = (
-        entry("Deflection to either side", "amplitude", "mm"),
-        Entry(
-            "Force on one leaf at that deflection",
-            values["stiffness"] * values["amplitude"] / values["leaf_count"],
-            "N",
-        ),
-        entry("Largest compression of one leaf", "leaf_compression", "N"),
-        entry("Stress amplitude at the clamps", "stress_amplitude", "MPa"),
+        entry("Deflection to either side, x", "amplitude", "mm"),
+        Entry("Force on one leaf there", values["stiffness"] * values["amplitude"] / values["leaf_count"], "N"),
+        entry("Compression of one leaf", "leaf_compression", "N"),
+        entry("Stress amplitude", "stress_amplitude", "MPa"),
         entry("Mean stress", "mean_stress", "MPa"),
         entry("Buckling safety", "buckling_safety"),
         entry("Natural frequency of a leaf", "leaf_frequency", "Hz"),
+        entry("Density", "density", "kg/m^3"),
     )
     table = (
         entry("Distance between the packs", "pack_spacing", "mm"),
@@ -37,4 +64,54 @@ def leaf_datasheet(values: Values) -> tuple[EntryGroup, ...]:
         entry("Peak acceleration", "peak_acceleration", "m/s^2"),
         entry("Cross motion", "cross_motion", "%"),
     )
-    return EntryGroup("Leaf springs", leaves), EntryGroup("Loads and stresses", loads), EntryGroup("Table", table)
+    informing = EntryGroup("Loads and stresses", loads), EntryGroup("Table", table)
+    return leaves, material, _flat(values), _bent(values), *informing
+
+
+def _overall(values: Values, label: str) -> Entry:
+    return Entry(label, values["free_length"] + 2 * values["clamp_length"], "mm")
+
+
+def _box(left: float, right: float, bottom: float, top: float, label: str = "", is_shaded: bool = False) -> Curve:
+    x, y = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
+    return Curve(label, x, y, "area" if is_shaded else "line")
+
+
+def _flat(values: Values) -> Sketch:
+    entry, left, right = Entry.of(values), -_CLAMPED, _FREE + _CLAMPED
+    dimensions = [
+        Dimension(entry("L", "free_length", "mm"), (0, 0), (_FREE, 0)),
+        Dimension(entry("B", "width", "mm"), (right, 0), (right, _WIDE), "right"),
+    ]
+    if "clamp_length" in values:
+        dimensions += [
+            Dimension(entry("C", "clamp_length", "mm"), (left, _WIDE), (0, _WIDE), "above"),
+            Dimension(_overall(values, "overall"), (left, 0), (right, 0)),
+        ]
+    outlines = (
+        _box(left, 0, 0, _WIDE, is_shaded=True),
+        _box(_FREE, right, 0, _WIDE, is_shaded=True),
+        _box(left, right, 0, _WIDE),
+    )
+    return Sketch("One leaf", outlines, tuple(dimensions), "Not to scale. The shaded ends lie in the clamps.")
+
+
+def _bent(values: Values) -> Sketch:
+    entry, left, right, half = Entry.of(values), -_CLAMPED, _FREE + _CLAMPED, _THICK / 2
+    share = np.linspace(0, 1, 30)
+    x, y = np.r_[left, _FREE * share, right], _SWAY * np.r_[0, 3 * share**2 - 2 * share**3, 1]
+    jaws = [
+        _box(start, start + _CLAMPED, level + side * half, level + side * 3 * _THICK, is_shaded=True)
+        for start, level in ((left, 0.0), (_FREE, _SWAY))
+        for side in (-1, 1)
+    ]
+    outline = Curve("", np.r_[x, x[::-1], left], np.r_[y - half, y[::-1] + half, -half])
+    return Sketch(
+        "In its clamps, at full stroke",
+        (*jaws, outline, Curve("", [0, right], [0, 0], "dashed")),
+        (
+            Dimension(entry("h", "thickness", "mm"), (left, -half), (left, half), "left"),
+            Dimension(entry("x", "amplitude", "mm"), (right, 0), (right, _SWAY), "right", demanded=False),
+        ),
+        "The leaf stands upright: foundation on the left, table on the right. Round the edges of the jaws.",
+    )

@@ -8,6 +8,7 @@ from designopt.models.units import MM, MPA, N_PER_MM, PERCENT
 from designopt.objectives import leaf_spring as objectives
 from designopt.typing import Array, Columns, LimitSettings, Values
 
+from ._alerts import actuator_too_slow, beam_formulas
 from ._design import MovingTable
 from ._envelope_drawing import envelope_drawing
 from ._leaf_chart import selection_chart
@@ -25,8 +26,10 @@ class LeafSpring(MovingTable):
     pack_spacing: Array = takes("mm", "Distance between the two packs.", above=0)
     # A wide leaf in rigid clamps bends as a plate, which is stiffer than the beam by up to 1 / (1 − ν²).
     clamping: Array = takes(
-        "", "Measured over ideal stiffness; 0.87 on the 1971 table.", default=1.0, above=0, at_most=1.2
+        "", "Stiffness over the beam formula's; 0.87 on the 1971 table.", default=1.0, above=0, at_most=1.2
     )
+    material: Array = takes("", "Grade and condition, for the datasheet. It sets no value.", kind="text", optional=True)
+    clamp_length: Array = takes("mm", "Length of each clamped end, for the datasheet.", optional=True, above=0)
 
     stiffness: Array = gives("N/mm", "Sideways stiffness of the table.")
     peak_acceleration: Array = gives("m/s^2", "Acceleration at full stroke and full force, helped by the springs.")
@@ -39,8 +42,14 @@ class LeafSpring(MovingTable):
     table_frequency: Array = gives("Hz", "Natural frequency of the loaded table on its leaves.")
 
 
+STANDS = Check(
+    "the leaves buckle under the weight and the tipping payload, so they have no stress value",
+    lambda buckling_safety: buckling_safety > 1,
+)
+
+
 def selection_drawing(values: Values, limits: LimitSettings) -> Drawing:
-    return selection_chart(leaf_spring, {name: values[name] for name in leaf_spring.inputs}, limits)
+    return selection_chart(leaf_spring, values, limits)
 
 
 @model(
@@ -48,21 +57,15 @@ def selection_drawing(values: Values, limits: LimitSettings) -> Drawing:
     design=LeafSpring,
     objectives=[objectives],
     constraints=[constraints],
-    checks=(
-        Check(
-            "the leaves buckle under the weight and the tipping payload, so they have no stress value",
-            lambda buckling_safety: buckling_safety > 1,
-        ),
-    ),
+    checks=(STANDS,),
     drawings=(selection_drawing, envelope_drawing),
     datasheet=leaf_datasheet,
+    alerts=(beam_formulas, actuator_too_slow),
     caveats=(
-        "Stresses are nominal beam stresses: the fatigue limit must allow for notches and fretting at the clamps.",
-        "Stress, buckling and leaf frequency assume rigid clamps; `clamping` scales only the stiffness. "
-        "Soft clamps buckle sooner and ring lower: 184 Hz was measured where 197 Hz is computed.",
-        "The stiffness leaves out the weight on the leaves, which lowers it by up to one part in `buckling_safety`.",
-        "`peak_acceleration` needs an actuator as fast as √(acceleration × amplitude); `test_point` checks the speed.",
-        "The table and the payload are rigid, and the motion is sinusoidal and undamped.",
+        "The leaves are beams without mass, as in 1971. Order from `wide-leaf-spring`, which counts what follows.",
+        "A wide leaf has about 14 % more stress at its clamps. The clamps' moments add about 10 % to its compression.",
+        "`clamping` scales only the stiffness. At 0.87, buckling load and leaf frequency are about 10 % too high.",
+        "The fatigue limit must allow for fretting at the clamps. Table and payload are rigid.",
     ),
     quick=True,
     version="0.1.0",

@@ -1,12 +1,12 @@
 """The ribbed plate of a shake table, and how far it lets the payload tilt."""
 
-from designopt import Check, Design, gives, model, takes
+from designopt import Alert, Check, Design, gives, model, takes
 from designopt.constraints import mounting_plate as constraints
 from designopt.models.mounting_plate import bending_tilt, ribbed_section, shear_tilt
 from designopt.models.shake_table import natural_frequency, shear_modulus
-from designopt.models.units import MM, MPA, MRAD, PERCENT
+from designopt.models.units import MM, MPA, MRAD, N_PER_MM, PERCENT
 from designopt.objectives import mounting_plate as objectives
-from designopt.typing import Array, Columns
+from designopt.typing import Array, Columns, Values
 
 
 class MountingPlate(Design):
@@ -24,15 +24,36 @@ class MountingPlate(Design):
     payload_height: Array = takes("mm", "Height of the payload's centre of mass above the plate.", above=0)
     acceleration: Array = takes("m/s^2", "Acceleration amplitude of the table.", above=0)
     amplitude: Array = takes("mm", "Amplitude of the table at that acceleration.", above=0)
+    support_stiffness: Array = takes(
+        "N/mm", "Vertical stiffness of one support: E B h / L times its leaves. Else rigid.", optional=True, above=0
+    )
 
     second_moment: Array = gives("mm^4", "Second moment of area of the plate with its ribs.")
     bending_tilt: Array = gives("mrad", "The part of the tilt that comes from bending.")
-    tilt: Array = gives("mrad", "Tilt of the payload, from bending and shear of the plate.")
+    tilt: Array = gives("mrad", "Tilt of the payload, from bending and shear of the plate, and from its supports.")
     sway: Array = gives("mm", "How far the tilt moves the payload's centre of mass.")
     relative_sway: Array = gives("%", "The sway over the table's amplitude.")
     rocking_frequency: Array = gives("Hz", "Upper bound of the frequency at which the payload rocks on the plate.")
 
     section_area: Array
+
+
+_NOTABLE_GROWTH = 0.05
+
+
+def rigid_supports(values: Values) -> Alert | None:
+    if "support_stiffness" in values:
+        return None
+    return Alert("The supports count as rigid. Leaf springs add about 15 % to the tilt. Give support_stiffness.")
+
+
+def near_rocking(values: Values) -> Alert | None:
+    # The test's frequency over the rocking frequency, squared, is the sway over the amplitude.
+    share = values["relative_sway"] * PERCENT
+    if not share > _NOTABLE_GROWTH:
+        return None
+    growth = f"{100 * share / (1 - share):.0f} % larger than printed" if share < 1 else "not known"
+    return Alert(f"The test comes near rocking_frequency, so the sway is {growth}. Stiffen the plate.")
 
 
 @model(
@@ -54,12 +75,12 @@ class MountingPlate(Design):
             lambda rib_count, rib_thickness, width: rib_count * rib_thickness <= width,
         ),
     ),
+    alerts=(near_rocking, rigid_supports),
     caveats=(
-        "The plate is a beam whose whole width carries, and the feet load the ribs directly. "
-        "A thin plate that dents under a foot between two ribs tilts more.",
-        "The supports, the bolts and the payload are rigid.",
+        "The payload's feet must stand on ribs. Between two ribs a thin plate dents, and tilts up to ten times more.",
+        "The plate is a beam whose whole width carries. The bolts and the payload are rigid.",
         "The tilt is that of slow motion: it grows without bound as the test nears `rocking_frequency`.",
-        "`rocking_frequency` treats the payload as a point mass; its own rotary inertia lowers it.",
+        "`rocking_frequency` treats the payload as a point mass. A tall, solid block rocks about 15 % lower.",
     ),
     quick=True,
     version="0.1.0",
@@ -75,6 +96,8 @@ def mounting_plate(**inputs: Array) -> Columns:
     load = force * height, plate.pack_spacing * MM, plate.foot_spacing * MM
     from_bending = bending_tilt(*load, modulus * section.second_moment)
     tilt = from_bending + shear_tilt(*load, shear_modulus(modulus) * section.shear_area)
+    if "support_stiffness" in plate:
+        tilt = tilt + 2 * force * height / (plate.support_stiffness * N_PER_MM * (plate.pack_spacing * MM) ** 2)
     sway = tilt * height
     return {
         "second_moment": section.second_moment / MM**4,
