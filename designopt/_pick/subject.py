@@ -1,12 +1,13 @@
 """What `evaluate`, `sweep` and `simulate` work on: a study, or a design picked from a result."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from designopt._columns import row
 from designopt._errors import InputError
+from designopt._explore.description import find_model
 from designopt._names import base_name
 from designopt._pick.picking import shortlist
 from designopt._pick.ranking import Preference
@@ -15,7 +16,8 @@ from designopt._result.parts import TRIALS_FOLDER
 from designopt._result.stored import StoredResult, open_result
 from designopt._study.overrides import Overrides, typed
 from designopt._study.paths import code_in_file
-from designopt._study.source import Source, StudyLike, built_in_studies, open_source
+from designopt._study.registry import built_in_model
+from designopt._study.source import Source, StudyLike, at, built_in_studies, open_source
 from designopt._study.vectors import spread_variables
 from designopt._text import format_value
 from designopt.typing import Columns
@@ -60,11 +62,22 @@ def open_target(target: StudyLike, preference: Preference, code: Source | None =
 def prepare(target: Source | Picked, overrides: Overrides, model: str | None, swept: Collection[str] = ()) -> Subject:
     """With `model`, that one stands in for the study's. The inputs `swept` keep the range that the study gives them."""
     subject = Subject(target, overrides) if isinstance(target, Source) else _with_design(target, overrides, swept)
-    if model is None:
-        return subject
-    if found := code_in_file(model):
-        model = f"{Path(found[0]).resolve().as_posix()}:{found[1]}"
-    return replace(subject, source=replace(subject.source, document={**subject.source.document, "model": model}))
+    return subject if model is None else _on_model(subject, model)
+
+
+def _on_model(subject: Subject, name: str) -> Subject:
+    """A simpler model lacks some inputs. They are left out, so that the two can be compared without an edit."""
+    if found := code_in_file(name):
+        name = f"{Path(found[0]).resolve().as_posix()}:{found[1]}"
+    with at("--model"):
+        model = find_model(name) if found else built_in_model(name)
+    document, lacking = {**subject.source.document, "model": name}, {}
+    for key in () if model.takes_any_input else ("fixed", "tolerances"):
+        if isinstance(table := document.get(key), Mapping):
+            document[key] = {entry: raw for entry, raw in table.items() if base_name(entry) in model.inputs}
+            lacking |= dict.fromkeys(entry for entry in table if entry not in document[key])
+    warnings = [f"Left out, since '{model.name}' has no such input: {', '.join(lacking)}."] * bool(lacking)
+    return replace(subject, source=replace(subject.source, document=document), warnings=(*subject.warnings, *warnings))
 
 
 def _is_result(target: StudyLike) -> bool:
@@ -82,7 +95,7 @@ def _with_design(picked: Picked, overrides: Overrides, swept: Collection[str]) -
         raise InputError(f"The model cannot be run: {cause}. Name its study with --study (study= in Python).") from None
     variables = spread_variables(source.document.get("variables", {}))
     # The other entries of [fixed] chose rows of the catalogue, which is done.
-    inputs = set(map(base_name, record.fixed))
+    inputs = set(map(base_name, [*record.fixed, *record.variables]))
     document = {
         **source.document,
         "variables": {name: entry for name, entry in variables.items() if name in swept},

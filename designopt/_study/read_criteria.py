@@ -47,9 +47,9 @@ class KnownColumns:
 
 
 def read_sense(raw: object) -> str:
-    if not isinstance(raw, str) or raw.strip().lower() not in _SENSES:
+    if not isinstance(raw, str) or (word := raw.strip().rstrip(".").lower()) not in _SENSES:
         raise InputError(f'write "min" or "max", not {raw!r:.80}.')
-    return _SENSES[raw.strip().lower()]
+    return _SENSES[word]
 
 
 def read_limit(name: str, entry: object, constraint: Constraint | None, names: KnownColumns) -> Limit:

@@ -65,3 +65,16 @@ def test_a_picked_row_of_a_catalogue_needs_no_file(cli, write):
     assert cli("evaluate", *choice, "--model", "m.py:finer").json["f"] == 5
     changed = cli("evaluate", *choice, "--set", "d=3")
     assert (changed.json["f"], "no longer the catalogue's part" in " ".join(changed.err.split())) == (6, True)
+
+
+def test_another_model_can_stand_in_even_where_the_study_varied_nothing():
+    study = {"model": "leaf-spring", "objectives": {"stiffness": "max"}}
+    study["fixed"] = designopt.read_study("leaf-spring")["fixed"] | {
+        "leaf_count": 6,
+        "thickness": "6 mm",
+        "free_length": "0.4 m",
+    }
+    result = designopt.run(study)
+    assert designopt.evaluate(result).leaf_count[0] == 6
+    with pytest.warns(UserWarning, match="Left out, since 'shake-table' has no such input: .*thickness"):
+        assert designopt.evaluate(result, model="shake-table", set={"frequency": 10}).table_frequency[0] == 0
