@@ -1,9 +1,10 @@
 import sys
+from pathlib import Path
 
 import pytest
 
 import designopt
-from designopt._study.scripts import Loader
+from designopt._study.scripts import Loader, Script
 from tests.support.toy import STUDY, write_toy
 
 
@@ -38,3 +39,17 @@ def test_a_model_file_that_cannot_serve_is_explained(write, source, words):
     write("toy.py", source)
     with pytest.raises(designopt.InputError, match=words):
         designopt.run(write("toy.toml", STUDY))
+
+
+@pytest.mark.parametrize(
+    ("edited", "is_same"),
+    [
+        ('# A note.\r\n"""Doubles."""\r\ndef f( x ):\r\n\r\n\t"""Twice."""\r\n\treturn (2*x)  # why\r\n', True),
+        ("def f(x):\n    return 2.0 * x\n", False),
+        ("def f(x):\n    return x * 2\n", False),
+        ("def f(x=None):\n    return 2 * x\n", False),
+    ],
+)
+def test_a_digest_follows_the_code_and_not_its_comments(edited, is_same):
+    first, second = (Script(Path("m.py"), {"m.py": text.encode()}) for text in ("def f(x):\n    return 2 * x\n", edited))
+    assert (first.digests == second.digests) == is_same
