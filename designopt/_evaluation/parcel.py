@@ -1,7 +1,9 @@
 """A study packed for another process or machine. Users' files travel as source, and run again there."""
 
 import io
+import marshal
 import pickle
+import types
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -45,9 +47,12 @@ def unpack(parcel: Parcel) -> Study:
 
 
 def _portable(pickler: Any, entry: object) -> Any:
-    """A path of Windows cannot be made on Linux, nor the other way round."""
     if isinstance(entry, Path):
+        # A path of Windows cannot be made on Linux, nor the other way round.
         return Path, (entry.as_posix(),)
+    if isinstance(entry, types.CodeType):
+        # cloudpickle drops the file's name, and a failure must read the same wherever its design ran.
+        return marshal.loads, (marshal.dumps(entry),)
     return cloudpickle.Pickler.reducer_override(pickler, entry)
 
 

@@ -3,7 +3,7 @@
 import signal
 import subprocess
 import traceback
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 LOG_FILE = "program.log"
 
@@ -24,7 +24,7 @@ def describe_error(error: BaseException) -> str:
     ours = str(Path(__file__).parents[1])
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     theirs = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+    place = f" ({PureWindowsPath(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_TEXT]}{place}{_captured(error)}"
 
 

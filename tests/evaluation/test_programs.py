@@ -98,9 +98,8 @@ def test_init_copies_all_that_the_program_needs(study, cli, tmp_path):
 
 
 def test_the_files_of_a_single_failed_design_can_be_looked_at(study):
-    with pytest.raises(designopt.ModelError, match="negative jacobian") as raised:
-        designopt.evaluate(study(1), {"load [kN]": 2})
-    folder = Path(str(raised.value).partition("its files are in ")[2].partition(")")[0])
+    failure = designopt.evaluate(study(1), {"load [kN]": 2}).failure[0]
+    folder = Path(failure.partition("its files are in ")[2].partition(")")[0])
     assert (folder / "job.inp").read_text() == "2\n"
     shutil.rmtree(folder)
 
@@ -182,7 +181,9 @@ def test_a_slip_in_the_table_is_named(write, tmp_path, table, words):
         call(tmp_path, {"command": ["true"]} | table, length=1.0)
 
 
-@pytest.mark.parametrize("text", ["{{ x.__class__.__mro__ }}", "{% include 'other' %}", "{{ x | nothing }}", "{% for %}"])
+@pytest.mark.parametrize(
+    "text", ["{{ x.__class__.__mro__ }}", "{% include 'other' %}", "{{ x | nothing }}", "{% for %}"]
+)
 def test_a_template_can_only_compute(text):
     with pytest.raises(DesignoptError, match=r"t\.j2, line 1"):
         InputTemplate("t.j2", text).render({"x": 1.0})

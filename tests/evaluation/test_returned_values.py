@@ -38,7 +38,11 @@ def outputs(function, unit=None, vectorized=True, x=X, **tables):
         (lambda x: UNITS.Quantity(x, "delta_degF"), "°C", X / 1.8),
         (lambda x: x * UNITS("mm/m"), None, X / 1000),
         (lambda x: x * UNITS("mm/m"), "%", X / 10),
-        (lambda x: np.asarray(x).astype("timedelta64[ms]") if np.ndim(x) else np.timedelta64(int(x), "ms"), "s", X / 1e3),
+        (
+            lambda x: np.asarray(x).astype("timedelta64[ms]") if np.ndim(x) else np.timedelta64(int(x), "ms"),
+            "s",
+            X / 1e3,
+        ),
         (lambda x: np.char.mod("%g", x), "mm", X),
         (lambda x: np.char.mod("%g cm", x), "mm", 10 * X),
     ],

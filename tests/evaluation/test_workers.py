@@ -45,8 +45,7 @@ def test_no_worker_or_solver_outlives_its_run(write, tmp_path, ending):
 @on_linux
 def test_a_timeout_ends_a_solver_that_has_detached_itself(write, tmp_path):
     study = write_toy(write, *SOLVERS, decorator="@designopt.model(vectorized=False, timeout=1)")
-    with pytest.raises(designopt.ModelError, match="timed out"):
-        designopt.evaluate(study, {"x": 0, "y": 0})
+    assert designopt.evaluate(study, {"x": 0, "y": 0}).failure[0] == "timed out after 1 s"
     assert not any(map(is_running, started_pids(tmp_path)))
 
 

@@ -51,5 +51,7 @@ def test_a_model_file_that_cannot_serve_is_explained(write, source, words):
     ],
 )
 def test_a_digest_follows_the_code_and_not_its_comments(edited, is_same):
-    first, second = (Script(Path("m.py"), {"m.py": text.encode()}) for text in ("def f(x):\n    return 2 * x\n", edited))
+    first, second = (
+        Script(Path("m.py"), {"m.py": text.encode()}) for text in ("def f(x):\n    return 2 * x\n", edited)
+    )
     assert (first.digests == second.digests) == is_same

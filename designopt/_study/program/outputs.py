@@ -127,7 +127,7 @@ def _is_cut(match: re.Match[str]) -> bool:
     written, pattern = match[1], match.re.pattern
     before, after = match.string[max(0, match.start(1) - 3) : match.start(1)], match.string[match.end(1) :][:4]
     lost_start = re.match(r"[0-9.]", written) and (
-        re.search(r"(?:[0-9]|[0-9 ]\.|[0-9.][eEdD]\+?)$", before) or (before.endswith("-") and "-(" not in pattern)
+        re.search(r"(?:[0-9]|[0-9 ]\.|[0-9.][eEdD]\+?)\Z", before) or (before.endswith("-") and "-(" not in pattern)
     )
     lost_decimals = re.fullmatch(r"[+-]?[0-9]+", written) and re.match(",[0-9]", after) and match.end() == match.end(1)
     lost_end = re.search(r"[0-9.]$", written) and _GOES_ON.match(after)
