@@ -44,7 +44,8 @@ def local_cluster(workers):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with local_cluster(1) as cluster:
+    # A cluster would otherwise stop replacing a worker that is killed twice.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10 min"}), local_cluster(1) as cluster:
         yield cluster
 
 
@@ -55,7 +56,9 @@ def worker_pid(cluster):
 
 
 def runner(study, cluster):
-    return Runner(build_study(open_source(study)), cluster.scheduler_address)
+    run = Runner(build_study(open_source(study)), cluster.scheduler_address)
+    run.deadline = time.monotonic() + 60
+    return run
 
 
 def test_a_cluster_gives_the_same_trials_though_it_loses_a_worker(write, tmp_path, cluster):
