@@ -62,7 +62,8 @@ def test_a_program_is_run_read_and_its_telling_folders_kept(study, tmp_path):
     assert trials.sag[4] == 40
     assert trials.failure[2] == "the program failed (exit status 9); the log ends: reading | *ERROR negative jacobian"
     assert trials.failure[3] == "timed out after 2 s; the log ends: iterating"
-    assert len(calls(tmp_path)) == len(set(calls(tmp_path))) == 6
+    for_trials = [Path(call).name for call in calls(tmp_path) if "trial-" in call]
+    assert sorted(for_trials) == [f"trial-{trial:06d}" for trial in range(6)]
     folders = {load: tmp_path / f"out/work/trial-{trials.trial[load]:06d}" for load in (2, 3, 5)}
     assert set((tmp_path / "out/work").iterdir()) == set(folders.values())
     assert json.loads((folders[5] / "inputs.json").read_text()) == {"load": 5}
