@@ -45,7 +45,8 @@ def test_a_console_that_is_not_utf8_gets_all_of_it(tmp_path, encoding):
     assert ("+/-0.2 mm" if encoding == "ascii" else "±0.2 mm") in outcome.stdout.decode(encoding)
 
 
-@pytest.mark.parametrize("study", built_in_studies())
+# The study that needs a solver has its own test.
+@pytest.mark.parametrize("study", sorted(built_in_studies().keys() - {"leaf-fem"}))
 def test_init_gives_a_copy_that_runs(cli, study):
     assert cli("init", study, "my work/mine.toml").status == 0
     assert cli("run", "my work/mine.toml", "--evaluations", 2500).status == 0

@@ -45,7 +45,7 @@ def local_cluster(workers):
 @pytest.fixture(scope="module")
 def cluster():
     # A cluster would otherwise stop replacing a worker that is killed twice.
-    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10 min"}), local_cluster(1) as cluster:
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "600s"}), local_cluster(1) as cluster:
         yield cluster
 
 

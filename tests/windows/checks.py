@@ -100,9 +100,10 @@ def a_killed_run_ends_worker_and_solver():
 
 
 def an_open_front_is_named_as_the_cause():
-    designopt("run", "own-model", "--evaluations", "100")
-    with open("results/own-model/pareto.parquet", "rb"):
-        message = designopt("run", "own-model", "--evaluations", "200", status=1).stderr
+    write_model("pass")
+    designopt("run", "m.toml")
+    with open("results/m/pareto.parquet", "rb"):
+        message = designopt("run", "m.toml", "--overwrite", status=1).stderr
     assert "open in another program" in message, message
 
 
