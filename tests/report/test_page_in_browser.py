@@ -295,3 +295,12 @@ def test_an_infinite_output_can_colour_and_filter(browser, tmp_path):
         page.fill("#filters .filter:last-child .low", "100")
         page.press("#filters .filter:last-child .low", "Enter")
         assert page.locator("#table tbody td:last-child").all_inner_texts() == ["∞"] * 5
+
+
+def test_nominal_values_of_a_robust_result_are_not_called_the_worst(browser, tmp_path):
+    x = np.linspace(0, 1, 10)
+    outputs = {"f": x, "worst_f": np.full(10, np.nan)}
+    result = make_result(tmp_path / "r", {"x": x}, outputs, {"f": "min"}, {"room": -1 - x}, robust=True)
+    with opened(browser, report(tmp_path, result)) as page:
+        assert "worst_f" not in page.inner_text("#table") + page.locator("#front-chart").text_content()
+        assert "only up to the first failure" in page.inner_text("#design")

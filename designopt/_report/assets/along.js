@@ -4,6 +4,8 @@
 const MOST_MARKS = 600;
 /** About a screen of charts is drawn at once; the others wait until they are near. */
 const PROMPT_TRENDS = 9;
+/** More charts would bury the rest of the page. */
+const MOST_TRENDS = 24;
 /** A margin under this share of its limit is shown as close. */
 const NEAR = 0.1;
 
@@ -84,7 +86,12 @@ function drawTrends(result) {
     ? "Variables of the feasible designs"
     : "Variables along the front";
   removeCharts(byId("trend-list"));
-  for (const [index, field] of fieldsWithRole(result, "variable").entries()) {
+  const variables = fieldsWithRole(result, "variable");
+  byId("trends-cut").textContent =
+    variables.length > MOST_TRENDS
+      ? `These are the first ${MOST_TRENDS} of ${thousands(variables.length)} variables. Any other can be an axis of the front's chart.`
+      : "";
+  for (const [index, field] of variables.slice(0, MOST_TRENDS).entries()) {
     const chart = element("div", { class: "chart" });
     byId("trend-list").append(chart);
     whenNear(chart, () => {

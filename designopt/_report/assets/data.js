@@ -58,8 +58,9 @@ const unique = (items) => [...new Set(items.filter(Boolean))];
 /** A worst-corner field falls back on the nominal value, for a result or a design that has no other. */
 const plottedValue = (design, field) => valueOf(design, field) ?? valueOf(design, field.nominal);
 
+/** Only a feasible design has worst values, so without a front the nominal ones stand for the objectives. */
 const objectiveFields = (result) =>
-  unique(result.objectives.map(({ name, column }) => result.fields.get(column) ?? result.fields.get(name)));
+  unique(result.objectives.map(({ name, column }) => result.fields.get(result.hasFront ? column : name)));
 
 const fieldsWithRole = (result, role) =>
   [...result.fields.values()].filter((field) => field.columns[result.index].role === role);

@@ -126,7 +126,9 @@ function marginBars(design) {
     const field = design.result.fields.get(limit.column);
     const share = marginShare(design, limit);
     const kind = share === null ? "absent" : share < 0 ? "broken" : share < bindingShare ? "binds" : "holds";
-    const amount = formatValue(valueOf(design, field), field?.unit, 4);
+    // A costly limit is followed no further than its first failure.
+    const unfinished = kind === "broken" && limit.costly && design.result.robust ? " or worse" : "";
+    const amount = formatValue(valueOf(design, field), field?.unit, 4) + unfinished;
     const text = { absent: limit.costly ? "not checked" : "no value", holds: amount }[kind] ?? `${kind}, ${amount}`;
     const basis = limit.typicalScale ? "the trials' typical margin" : "the limit";
     const size = share === null ? "" : `${percent(share)} of ${basis}, ${formatValue(limit.scale, field.unit)}.`;
