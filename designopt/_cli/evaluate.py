@@ -56,7 +56,7 @@ def evaluate(
         raise InputError(f"--out {out} would replace the table that is read. Name another file.")
     display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
-    subject = open_subject(study, values, preference, code, model, jobs)
+    subject = open_subject(study, values, preference, code, model, display, jobs)
     source, overrides = subject.source, subject.overrides
     if table:
         found = explore_table(source, overrides, lambda expected: read_table(table, expected))

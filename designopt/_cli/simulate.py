@@ -60,7 +60,7 @@ def simulate(
     settings = replace(read_simulation_settings(turns, phase, run_up, run_down, start), history=bool(history or plot))
     display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
-    subject = open_subject(study, values, preference, code, model)
+    subject = open_subject(study, values, preference, code, model, display)
     simulation = simulate_design(build_study(subject.source, subject.overrides), settings)
     if as_json:
         show_json(simulation.summary)

@@ -9,6 +9,7 @@ from designopt._cli.terminal import tell
 if TYPE_CHECKING:
     from designopt._pick.ranking import Preference
     from designopt._pick.subject import Subject
+    from designopt._reading.display import Display
 
 
 def open_subject(
@@ -17,6 +18,7 @@ def open_subject(
     preference: "Preference",
     code: str | None,
     model: str | None,
+    display: "Display",
     jobs: int | None = None,
     swept: Collection[str] = (),
 ) -> "Subject":
@@ -26,6 +28,6 @@ def open_subject(
 
     overrides = Overrides(pairs("--set", values, several=False), {"jobs": jobs})
     subject = prepare(open_target(target, preference, open_source(code) if code else None), overrides, model, swept)
-    tell(*filter(None, [subject.origin]))
+    tell(*filter(None, [display.prose(subject.origin)]))
     tell(*subject.warnings, prefix="warning: ")
     return subject

@@ -53,7 +53,7 @@ def sweep(
     display = Display.named(units)
     preference = Preference(maximize, minimize, trial=trial, where=where or ())
     ranges = read_over(over)
-    subject = open_subject(study, values, preference, code, model, jobs, ranges)
+    subject = open_subject(study, values, preference, code, model, display, jobs, ranges)
     found = sweep_inputs(subject.source, subject.overrides, ranges)
     columns, stored_units = found.evaluated.columns, found.evaluated.units
     tell(*found.notes, prefix="note: ")

@@ -13,7 +13,7 @@ from designopt._report.drawings import Gallery
 
 ROOT = Path(__file__).parents[2]
 MACHINES = {
-    "leaf-spring-production": ("shake_table", "leaf_spring", None),
+    "leaf-spring-production": ("shake_table", "wide_leaf_spring", None),
     "coil-spring": ("coil_spring", "coil_spring", None),
     "hammer": ("hammer", "hammer", 600),
 }
