@@ -197,3 +197,17 @@ def test_the_command_python_and_the_report_agree(cli, write):
     assert as_json == designopt.load("out").pick(explain=True).explanation
     page = Path(cli("report", "out").out.strip()).read_text("utf-8")
     assert page.count("10 more used: 250 more area (20 %).") == 1
+
+
+def test_an_input_that_also_lifts_the_objective_is_credited(tmp_path):
+    def driven(design):
+        return designopt.at_most(2 * design.x, design.force * 2)
+
+    study = {
+        "model": lambda x, force: {"output": force * x},
+        "fixed": {"force": 5.0},
+        "variables": {"x": {"min": 1, "max": 9, "step": 2}},
+        "objectives": {"output": "max"},
+        "constraints": {driven: {}},
+    }
+    assert gains(explained(study, tmp_path)[0]) == {"force": pytest.approx(0.5 * 5)}

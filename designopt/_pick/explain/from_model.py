@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._columns import join, row, take
+from designopt._columns import differing, join, row, take
 from designopt._errors import InputError
 from designopt._evaluation.given import evaluate_given
 from designopt._evaluation.runner import Runner
@@ -120,10 +120,12 @@ class Explainer:
         return improver.improve(self.design, self.of_limits.values, budget)
 
     def _needs(self, easing: Easing, found: Improvement) -> bool:
-        """Whether the very limit or bound that was eased had shut this design out."""
+        """Whether the eased limit or bound had shut this design out, or the eased input improves it by itself."""
         if easing.eases not in self.slack:
             return not self._is_within_bounds(found)
-        return bool(self._evaluate(found).get(margin_column(easing.eases), [np.nan])[0] < 0)
+        before = row(self._evaluate(found), 0)
+        moved = differing(before, row(found.columns, 0), self.study.objectives)
+        return bool(moved or before.get(margin_column(easing.eases), np.nan) < 0)
 
     def _as_it_is(self, found: Improvement) -> Improvement | None:
         """The design in the study without any easing, if it is a better one there too."""
