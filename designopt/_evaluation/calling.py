@@ -1,9 +1,11 @@
 """Calls a model, and makes columns of what it and the other functions of a study return."""
 
+import copy
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from designopt._columns import take
+from designopt._columns import length, take
 from designopt._contract.model import Model
 from designopt._errors import InputError, ModelError
 from designopt._evaluation.answers import Scalars, as_array, as_columns, as_dict, unit_of
@@ -11,6 +13,7 @@ from designopt._evaluation.foreign import refuse_moved_rows
 from designopt._evaluation.one_at_a_time import call_one_at_a_time
 from designopt._evaluation.one_at_a_time import not_a_number as not_a_number
 from designopt._evaluation.row_order import in_design_order
+from designopt._evaluation.vector_form import wants_single_vectors
 from designopt._vectors import gathered, vector_of
 from designopt.typing import Column, Columns
 
@@ -24,10 +27,18 @@ def call_model(model: Model, inputs: Columns, failures: Column, scalars: Scalars
     def arrays(returned: Mapping[str, Any], count: int, scalars: Scalars) -> Columns:
         return {name: as_array(name, value, count, scalars, unit_of(model, name)) for name, value in returned.items()}
 
-    def alone(row: int) -> Columns:
-        return arrays(_call(model, take(arguments, slice(row, row + 1))), 1, [])
+    def as_batch(arguments: Columns) -> Columns:
+        return arrays(_call(model, read_only(arguments)), length(arguments), [])
 
-    returned = _call(model, arguments)
+    def singly(arguments: Columns) -> Columns:
+        return arrays(_call_row_by_row(model, read_only(arguments)), length(arguments), [])
+
+    def alone(row: int) -> Columns:
+        return as_batch(take(arguments, slice(row, row + 1)))
+
+    if wants_single_vectors(model, arguments, as_batch, singly):
+        return as_columns(singly(arguments))
+    returned = _call(model, read_only(arguments))
     return as_columns(in_design_order(model, inputs, returned, arrays(returned, len(failures), scalars), alone))
 
 
@@ -38,7 +49,6 @@ def _arguments(model: Model, inputs: Columns) -> Columns:
 
 
 def _call(model: Model, arguments: Columns) -> Mapping[str, Any]:
-    arguments = read_only(arguments)
     try:
         return as_dict(model.function(**(arguments if model.quick else copied(arguments))))
     except InputError as error:
@@ -46,6 +56,12 @@ def _call(model: Model, arguments: Columns) -> Mapping[str, Any]:
             raise
         # From physics of ours that the user's function calls: it concerns a design, not the study.
         raise ValueError(str(error)).with_traceback(error.__traceback__) from None
+
+
+def _call_row_by_row(model: Model, arguments: Columns) -> Mapping[str, Any]:
+    designs = [{name: column[row] for name, column in arguments.items()} for row in range(length(arguments))]
+    answers = [_call(model, design) for design in designs]
+    return {name: [answer.get(name) for answer in answers] for name in dict.fromkeys(itertools.chain(*answers))}
 
 
 def as_column(name: str, value: object, count: int, scalars: Scalars, unit: str | None = None) -> Column:
@@ -59,7 +75,7 @@ def as_column(name: str, value: object, count: int, scalars: Scalars, unit: str 
 
 def copied(columns: Columns) -> Columns:
     """For a function that may write into its arguments."""
-    return {name: column.copy() for name, column in columns.items()}
+    return {name: copy.copy(column) for name, column in columns.items()}
 
 
 def read_only(columns: Columns) -> Columns:

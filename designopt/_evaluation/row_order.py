@@ -50,7 +50,7 @@ def in_design_order(
             continue
         if name not in (shown := _SHOWN_IN_ORDER.setdefault(model, set())):
             _refuse_moved(name, array, alone, again)
-            if count >= _CONVINCING_COUNT and not _equal(array, array[0]).all():
+            if count >= _CONVINCING_COUNT and not equal_rows(array, array[0]).all():
                 shown.add(name)
     return ordered
 
@@ -64,12 +64,12 @@ def _order_by_label(value: object, count: int) -> Indices | None:
 
 def _by_label_or_position(name: str, array: Column, order: Indices, alone: _Alone) -> Column:
     by_label = array[order]
-    differing = np.flatnonzero(~_equal(array, by_label))
+    differing = np.flatnonzero(~equal_rows(array, by_label))
     if not len(differing):
         return array
     rows = differing[[0, -1]].tolist()
     for reading in (by_label, array):
-        if all(name in alone(row) and _equal(reading[row : row + 1], alone(row)[name]).all() for row in rows):
+        if all(name in alone(row) and equal_rows(reading[row : row + 1], alone(row)[name]).all() for row in rows):
             return reading
     raise _moved(name)
 
@@ -92,14 +92,13 @@ def _is_sorted(column: Column) -> bool:
 def _refuse_moved(name: str, array: Column, alone: _Alone, again: _Alone) -> None:
     """A noisy model passes: its answer is in no row, or does not repeat."""
     for row in dict.fromkeys([0, len(array) // 2, len(array) - 1]):
-        if name not in alone(row) or not (found := _equal(array, alone(row)[name])).any() or found[row]:
+        if name not in alone(row) or not (found := equal_rows(array, alone(row)[name])).any() or found[row]:
             continue
-        if all(_equal(alone(row)[name], again(row).get(name)).all() for _ in range(_REPEATS)):
+        if all(equal_rows(alone(row)[name], again(row).get(name)).all() for _ in range(_REPEATS)):
             raise _moved(name)
 
 
-def _equal(array: Column, other: Any) -> Mask:
-    """Row by row."""
+def equal_rows(array: Column, other: Any) -> Mask:
     if array.dtype.kind == np.asarray(other).dtype.kind == "f":
         equal = np.isclose(array, other, rtol=_ROUND_OFF, atol=0, equal_nan=True)
     else:

@@ -230,3 +230,22 @@ def test_a_square_is_not_read_the_wrong_way_round():
     assert evaluated(1)["y[1]"].tolist() == [10, 20]
     with pytest.raises(designopt.ModelError, match="shape"):
         evaluated(0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "load"),
+    [
+        (lambda loads: max(loads), 40),
+        (lambda loads: sum(loads), 75),
+        (lambda loads: np.sum(loads), 75),
+        (lambda loads: np.sum(loads) / len(loads), 25),
+        (lambda loads: loads[1], 25),
+        (lambda loads: np.interp(0.5, [0, 1, 2], loads), 17.5),
+        (lambda loads: loads[:, 1], 25),
+        (lambda loads: loads.sum(axis=1), 75),
+        (lambda loads: loads.sum(axis=-1), 75),
+    ],
+)
+def test_a_plain_function_may_be_written_for_one_vector_or_for_a_batch(formula, load):
+    study = {"model": lambda width, loads: {"stress": formula(loads) / width}, "fixed": {"loads": [10, 25, 40]}}
+    assert designopt.evaluate(study, {"width": X[:4]}).stress.tolist() == (load / X[:4]).tolist()
