@@ -10,9 +10,10 @@ from designopt._columns import is_numeric
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
 from designopt._evaluation.given import Evaluated
-from designopt._names import FEASIBLE, RESERVED, base_name
+from designopt._names import FEASIBLE, ON_FRONT, RESERVED, base_name
 from designopt._reading.tables import BLANK, Table
 from designopt._reading.words import shown
+from designopt._result.tables import MARGINS_AT
 from designopt._study.input_columns import entry_columns, family, resembled_input
 from designopt._study.study import Study
 from designopt.typing import Column, Columns
@@ -43,9 +44,9 @@ def check_headers(study: Study, table: Table, others: Collection[int]) -> list[s
     absent = [
         name for name in inputs if not any(map(table.has, family(model, name))) and not entry_columns(table, name)
     ]
-    known = {"", *inputs, *map(base_name, study.quantities)}
+    known = {"", *RESERVED, ON_FRONT, MARGINS_AT, *inputs, *map(base_name, study.quantities)}
     for name in dict.fromkeys(base_name(table.name(at)) for at in others):
-        if name in known or name.startswith(("margin_", "worst_", "table_")):
+        if name in known or name.startswith(("margin_", "worst_", "table_", "trial_", "uncertainty_")):
             continue
         close = difflib.get_close_matches(name.lower().replace(" ", "_"), absent, n=1, cutoff=_LIKENESS)
         if close and (close[0] in study.inputs or close[0] == family(model, close[0])[0]):

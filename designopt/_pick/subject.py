@@ -71,7 +71,8 @@ def _on_model(subject: Subject, name: str) -> Subject:
         name = f"{Path(found[0]).resolve().as_posix()}:{found[1]}"
     with at("--model"):
         model = find_model(name) if found else built_in_model(name)
-    document, lacking = {**subject.source.document, "model": name}, {}
+    document = {**subject.source.document, "model": name}
+    lacking: dict[str, None] = {}
     for key in () if model.takes_any_input else ("fixed", "tolerances"):
         if isinstance(table := document.get(key), Mapping):
             document[key] = {entry: raw for entry, raw in table.items() if base_name(entry) in model.inputs}
