@@ -24,7 +24,7 @@ KINDS = ("built-in", "solver", "reusing")
 # Parts are written this often, so that many kills fall into a write.
 _PART_SECONDS = 0.005
 _PRELOADED = [
-    "benchmarks.kills",
+    "pandas",
     "designopt._api.run",
     "designopt.machines.shake_table",
     "scipy.stats",
@@ -121,7 +121,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    # A function's digest must be the same here and in the children, which import this module by its name.
-    from benchmarks import kills
-
-    kills.main()
+    main()

@@ -14,7 +14,7 @@ from designopt._result.parts import DamagedFile, open_part, part_paths
 from designopt._result.record import Record
 from designopt._result.writer import FolderWriter
 from designopt._search.options import RunOptions
-from designopt._study.identity import INSIDE, changes, model_changes
+from designopt._study.identity import INSIDE, changes, defaulted, model_changes
 from designopt._study.study import Study
 
 _CHANGES_SHOWN = 5
@@ -62,7 +62,7 @@ def refuse_changes(study: Study, folder: Path, stored: Record, options: RunOptio
     more = len(changed) - _CHANGES_SHOWN
     listed = ", ".join(changed[:_CHANGES_SHOWN]) + (f" and {more} more" if more > 0 else "")
     message = f"{folder} holds the result of another study ('{stored.name}'). Changed: {listed}. {OTHER_FOLDER}"
-    has_same_inputs = {*stored.varied, *stored.fixed} == study.inputs.keys() and all(
+    has_same_inputs = {*stored.varied, *stored.fixed, *defaulted(study)} == study.inputs.keys() and all(
         study.fixed.get(name, value) == value for name, value in stored.fixed.items()
     )
     if has_same_inputs and not model_changes(study, stored.identity, stored.captured):

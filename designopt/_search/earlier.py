@@ -16,7 +16,7 @@ from designopt._result.record import ORIGIN, REPEATS, Record, is_added_column, u
 from designopt._result.stored import open_result
 from designopt._search.placing import are_equal
 from designopt._search.start import open_designs, read_inputs
-from designopt._study.identity import model_changes
+from designopt._study.identity import defaulted, model_changes
 from designopt._study.source import at
 from designopt._study.study import Study
 from designopt._text import counted, format_value, quoted
@@ -61,7 +61,7 @@ def _from_folder(study: Study, path: Path) -> Earlier:
             f"the same, say --reuse {quoted(path / TRIALS_FOLDER)}."
         )
     given = {*record.varied, *record.fixed}
-    if odd := sorted(given ^ study.inputs.keys()):
+    if odd := sorted((given ^ study.inputs.keys()) - defaulted(study)):
         raise InputError(f"only one of the two studies gives the model {', '.join(odd)}. {_AFRESH}")
     trials = join(list(result.trial_batches()))
     for name, unit in study.units.items():

@@ -31,8 +31,17 @@ def in_present_terms(stored: Mapping[str, str], study: Study) -> dict[str, str]:
 def changes(study: Study, stored_identity: Mapping[str, str], stored_captured: Mapping[str, str]) -> list[str]:
     """The entries in which a study differs from a stored one."""
     stored, wanted, values = in_present_terms(stored_identity, study), identity(study), captured(study)
-    changed = [key for key in wanted | stored if stored.get(key) != wanted.get(key)]
+    # An input that a later release has added, with a default that keeps the numbers, or else the version would differ.
+    added = {f"[fixed] {name}" for name in defaulted(study)} - stored.keys()
+    keys = dict.fromkeys(["model", _VERSION, *wanted, *stored])
+    changed = [key for key in keys if stored.get(key) != wanted.get(key) and key not in added]
     return changed + [key for key, was in stored_captured.items() if values.get(key) != was]
+
+
+def defaulted(study: Study) -> set[str]:
+    """The fixed inputs that have the model's default value."""
+    inputs = study.model.inputs
+    return {name for name, value in study.fixed.items() if name in inputs and inputs[name].default == value}
 
 
 def model_changes(study: Study, stored_identity: Mapping[str, str], stored_captured: Mapping[str, str]) -> list[str]:
@@ -79,8 +88,6 @@ def identity(study: Study) -> dict[str, str]:
         entries["weak_points"] = digest([dict(point) for point in study.settings.weak_points])
     if study.settings.repeats > 1:
         entries["repeats"] = study.settings.repeats
-    if study.model.version:
-        entries[_VERSION] = study.model.version
     return {key: str(value) for key, value in entries.items()} | code_identity(study)
 
 
@@ -91,6 +98,8 @@ def code_identity(study: Study) -> dict[str, str]:
         is_plain = isinstance(function, types.FunctionType | functools.partial)
         found[f"function {entry_name(function)}"] = digest(function if is_plain else type(function).__name__)
     found |= program_digests(study.model)
+    if study.model.version:
+        found[_VERSION] = study.model.version
     if study.callables:
         found["units"] = digest(study.units)
     return found

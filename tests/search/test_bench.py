@@ -116,3 +116,12 @@ def test_a_workbook_goes_out_and_comes_back(cli, rig):
     book.save("next.xlsx")
     assert cli("record", "out", "next.xlsx").status == 0
     assert trials("trial", "mass", "stiffness") == [[1, 7, 80]]
+
+
+def test_repeats_may_come_back_one_table_at_a_time(cli, write):
+    cli("suggest", write("rig.toml", STUDY), "--out", "out", "--count", 1, "--repeats", 3)
+    assert pd.read_csv("out/next.csv").trial.tolist() == [0, 0, 0]
+    for masses, mean in [([10], 10), ([14], 12), ([14], 12), ([18, 14, 10], 14), ([18, 14, 13], 15)]:
+        rows = "".join(f"0,{mass},60\n" for mass in masses)
+        assert cli("record", "out", write("back.csv", f"trial,mass,stiffness\n{rows}")).status == 0
+        assert trials("mass") == [[mean]]

@@ -44,19 +44,38 @@ def take_in(ledger: Ledger, study: Study, open_table: OpenTable) -> tuple[list[s
 
 
 def _put(ledger: Ledger, number: int, entries: list[Row]) -> None:
-    """The table's rows for a trial take the place of the stored ones, in order. A blank cell changes nothing."""
-    stored = [entry for entry in ledger.rows if entry[TRIAL] == number]
-    design = {name: stored[0][name] for name in (TRIAL, *ledger.record.variables)}
-    for index, entry in enumerate(entries):
-        if index >= len(stored):
-            ledger.rows += [design | entry] * ledger.is_filled(entry)
-        elif ledger.is_filled(entry) or not ledger.is_filled(stored[index]):
-            # Outputs without a failure are a new attempt.
-            if FAILURE not in entry and ledger.is_filled(entry):
-                stored[index].pop(FAILURE, None)
-            stored[index].update(
-                {name: cell for name, cell in entry.items() if not is_same(cell, stored[index].get(name))}
-            )
+    """Each of the table's rows for a trial goes to a stored row of its own. A blank cell changes nothing."""
+    free = [entry for entry in ledger.rows if entry[TRIAL] == number]
+    design = {name: free[0][name] for name in (TRIAL, *ledger.record.variables)}
+    # A table with all rows of the trial corrects what it contradicts. One with fewer brings the next measurement.
+    free.sort(key=ledger.is_filled, reverse=len(entries) >= len(free))
+    others = []
+    for entry in filter(ledger.is_filled, entries):
+        twins = [at for at, stored in enumerate(free) if ledger.is_filled(stored) and _agree(entry, stored)]
+        if twins:
+            _update(free.pop(twins[0]), entry)
+        else:
+            others.append(entry)
+    for entry in others:
+        if free:
+            _update(free.pop(0), entry)
+        else:
+            ledger.rows.append(design | entry)
+    # A part may have been built, and not measured yet.
+    blank = [entry for entry in entries if not ledger.is_filled(entry)]
+    for stored, entry in zip([stored for stored in free if not ledger.is_filled(stored)], blank, strict=False):
+        _update(stored, entry)
+
+
+def _update(stored: Row, entry: Row) -> None:
+    if FAILURE not in entry:
+        # Outputs without a failure are a new attempt.
+        stored.pop(FAILURE, None)
+    stored.update({name: cell for name, cell in entry.items() if not is_same(cell, stored.get(name))})
+
+
+def _agree(entry: Row, stored: Row) -> bool:
+    return all(is_same(cell, stored.get(name, cell)) for name, cell in entry.items())
 
 
 def _put_unnumbered(ledger: Ledger, entries: list[Row]) -> None:
@@ -67,9 +86,7 @@ def _put_unnumbered(ledger: Ledger, entries: list[Row]) -> None:
             other for other in ledger.rows if all(is_same(entry[name], other[name]) for name in ledger.record.variables)
         ]
         free = [other for other in twins if not any(other is taken for taken in used)]
-        agreeing = [
-            other for other in free if all(is_same(cell, other.get(name, cell)) for name, cell in entry.items())
-        ]
+        agreeing = [other for other in free if _agree(entry, other)]
         if agreeing:
             used.append(max(agreeing, key=lambda other: len(other.keys() & entry.keys())))
             used[-1].update(entry | used[-1])
