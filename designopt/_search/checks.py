@@ -45,7 +45,8 @@ class Checks:
         """Whether the check was done."""
         if not stored or not self._is_wanted(seconds, label):
             return False
-        if change := self._recheck(stored, at_corners=False, tolerance=tolerance).change:
+        study = self._trials.study
+        if change := self._recheck(stored, at_corners=study.quick and not study.settings.inside, tolerance=tolerance).change:
             raise InputError(
                 f"--reuse {label}: these are not the outputs of this model: {change}. {_CAUSES}. "
                 "Use --start to evaluate the designs afresh, or add --no-check if the difference does not matter."

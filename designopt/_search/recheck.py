@@ -20,6 +20,7 @@ from designopt.typing import Array, Columns, Indices, Mask
 ROUND_OFF = 1e-6  # Another processor or library rounds differently, and an iteration may stop a step later.
 _NEAR_ZERO = 0.1  # Around zero, the tolerance is taken of this share of a column's usual size.
 _DESIGNS_IF_QUICK = 48  # As cheap as one, and enough to reach each branch of a constraint.
+_QUICK_SECONDS = 0.5  # Fewer are taken where corners make them dearer than this.
 _DESIGNS_INSIDE = 4  # Each costs about a hundred evaluations.
 _SAMPLED = 200  # Of the stored trials, to choose from and to tell each column's usual size.
 _ATTEMPTS = 4  # A model that fails one time in five fails so often in a row once in 600 checks.
@@ -58,7 +59,7 @@ def recheck(
     # Where a search dropped a design at some corner, its margins are not the worst.
     stored = take(stored, stored[FEASIBLE]) if at_corners else stored
     check = _Check(runner, stored, record, Request(all_corners(study) if at_corners else ()), tolerance)
-    chosen = _chosen(study, stored, check.deciding)
+    chosen = _chosen(study, stored, check.deciding, record.seconds_per_design)
     if at_corners and study.settings.inside:
         # Only a design that could reach the front was tried inside its bands, so either value may be stored.
         corners_only = Request(all_corners(study), to_beat=np.full((1, len(study.objectives)), -np.inf))
@@ -159,9 +160,10 @@ class _Check:
         return {name: share for name, share in shares.items() if name not in self._margins} or shares
 
 
-def _chosen(study: Study, stored: Columns, deciding: list[str]) -> Columns:
+def _chosen(study: Study, stored: Columns, deciding: list[str], seconds: float) -> Columns:
     if study.quick:
-        return take(stored, _spread(length(stored), _DESIGNS_IF_QUICK))
+        affordable = int(_QUICK_SECONDS / seconds) + 1 if seconds else _DESIGNS_IF_QUICK
+        return take(stored, _spread(length(stored), min(affordable, _DESIGNS_IF_QUICK)))
     # The front comes first. But a zero stays zero under a changed factor, and the centre, which is the
     # first trial, stays the same where a change mirrors the space.
     outputs = [name for name in deciding if not name.startswith(margin_column(""))]

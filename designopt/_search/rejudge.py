@@ -51,9 +51,9 @@ def _judged(runner: Runner, earlier: Earlier, designs: Columns, record: Record) 
     given = designs | {name: earlier.trials[name] for name in [*earlier.outputs, *map(margin_column, unchanged)]}
     request = Request(given_outputs=True)
     trouble = _trouble(study, take(given, np.flatnonzero(~earlier.trials[FAILURE].astype(bool))[:_SAMPLE]))
-    if study.quick and (trouble or study.settings.robust):
-        # Neither the corners nor what a model hands only to its constraints are stored, and here they cost little.
-        return everything, _with_repeats(study, earlier, _afresh(runner, designs), record)
+    if study.quick and trouble:
+        # What a model hands only to its constraints is not stored, and here it costs little.
+        return everything, _with_repeats(study, earlier, _afresh(runner, designs, {}), record)
     if trouble:
         raise InputError(
             f"--reuse {earlier.label}: the stored outputs are not enough for this study: {trouble} "
@@ -61,6 +61,11 @@ def _judged(runner: Runner, earlier: Earlier, designs: Columns, record: Record) 
         )
     evaluation = evaluate_batch(study, given, request)
     decided = _at_corners(study, earlier, evaluation.columns, unchanged) if study.settings.robust else everything
+    if study.quick and not decided.all():
+        rows, known = np.flatnonzero(~decided), replace(evaluation, columns=take(evaluation.columns, decided))
+        evaluation = Evaluation.join([known, _afresh(runner, take(designs, rows), known.columns)])
+        evaluation.columns = take(evaluation.columns, np.argsort(np.concatenate([np.flatnonzero(decided), rows])))
+        decided = everything
     for name in unchanged:
         if earlier.record:
             evaluation.margin_units[name] = earlier.record.unit(margin_column(name))
@@ -68,9 +73,10 @@ def _judged(runner: Runner, earlier: Earlier, designs: Columns, record: Record) 
     return decided, _with_repeats(study, earlier, evaluation, record)
 
 
-def _afresh(runner: Runner, designs: Columns) -> Evaluation:
+def _afresh(runner: Runner, designs: Columns, known: Columns) -> Evaluation:
     """From the last design on: those tend to be the best, and spare the others the look inside their bands."""
     requests, pieces = Requests(runner.study), []
+    requests.learn(known)
     for stop in range(length(designs), 0, -_PIECE):
         pieces.append(runner.evaluate(take(designs, slice(max(stop - _PIECE, 0), stop)), requests.next()))
         requests.learn(pieces[-1].columns)
@@ -91,7 +97,7 @@ def _trouble(study: Study, given: Columns) -> str:
 def _unchanged_limits(study: Study, earlier: Earlier) -> list[str]:
     """Those whose stored margins still hold. A constraint may call a solver too, or read what is not stored."""
     record = earlier.record
-    if record is None or study.quick or not earlier.vouched or record.repeats > 1:
+    if record is None or (study.quick and not study.settings.robust) or not earlier.vouched or record.repeats > 1:
         return []
     if record.robust and not _has_same_corners(study, record):
         return []
@@ -128,7 +134,8 @@ def _at_corners(study: Study, earlier: Earlier, columns: Columns, unchanged: lis
                 worst[name] = trials.get(worst_column(name), absent)
             is_known &= ~np.isnan(worst[name])
         if study.settings.inside:
-            is_known &= _were_tried_inside(study, record, trials, is_known & ~broken, worst)
+            # Where the look inside the bands goes depends on the limits, so it is made again if that is cheap.
+            is_known &= False if study.quick else _were_tried_inside(study, record, trials, is_known & ~broken, worst)
     columns[FEASIBLE] = is_known & ~broken
     columns |= {worst_column(name): np.where(columns[FEASIBLE], values, np.nan) for name, values in worst.items()}
     columns[FAILED_CORNER] = absent

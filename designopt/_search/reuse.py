@@ -53,6 +53,8 @@ def _add(trials: Trials, checks: Checks, earlier: Earlier, designs: Columns) -> 
         return 0
     designs, numbers = take(designs, rows), earlier.trials[TRIAL][rows]
     journal.record = with_margins(journal.record, evaluation)
+    if earlier.record and not journal.count:
+        journal.amend(seconds_per_design=earlier.record.seconds_per_design)
     judged = {TRIAL: numbers, **designs, **evaluation.columns}
     is_sure = _check(checks, earlier, judged, journal.record) and earlier.vouched
     if not is_sure:
@@ -61,8 +63,6 @@ def _add(trials: Trials, checks: Checks, earlier: Earlier, designs: Columns) -> 
             f"with these fixed inputs. The column '{ORIGIN}' marks them."
         )
         journal.amend(cautions=list(dict.fromkeys([*journal.record.cautions, caution])))
-    if earlier.record and not journal.count:
-        journal.amend(seconds_per_design=earlier.record.seconds_per_design)
     word, mark = "trial" if earlier.record else "line", "" if is_sure else " (not verified)"
     designs[ORIGIN] = np.array([f"reused from {earlier.label}, {word} {n}{mark}" for n in numbers.tolist()], object)
     journal.restart_driver(after=len(rows))

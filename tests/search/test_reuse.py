@@ -83,12 +83,14 @@ def test_a_robust_study_reuses_only_what_the_corners_are_known_for(world, limit,
         assert len(world.calls) == 1
 
 
-def test_a_built_in_result_is_reused(leaf_result):
-    study = designopt.read_study("leaf-spring")
+@pytest.mark.parametrize("name", ["leaf-spring", "leaf-spring-production"])
+def test_a_built_in_result_is_reused(name):
+    study = designopt.read_study(name)
+    old = designopt.run(study)
     study["constraints"]["thickness"] = {"min": "5.5 mm"}
-    result, fresh = designopt.run(study, reuse=leaf_result), designopt.run(study)
+    result, fresh = designopt.run(study, reuse=old), designopt.run(study)
     assert result.trials.trial_origin.str.startswith("reused").all()
-    pd.testing.assert_frame_equal(result.front.drop(columns="trial_origin"), fresh.front)
+    pd.testing.assert_frame_equal(result.front.drop(columns="trial_origin"), fresh.front, check_like=True)
 
 
 def test_another_model_or_other_fixed_inputs_are_refused(world, tmp_path):
