@@ -46,7 +46,9 @@ class Checks:
         if not stored or not self._is_wanted(seconds, label):
             return False
         study = self._trials.study
-        if change := self._recheck(stored, at_corners=study.quick and not study.settings.inside, tolerance=tolerance).change:
+        if change := self._recheck(
+            stored, at_corners=study.quick and not study.settings.inside, tolerance=tolerance
+        ).change:
             raise InputError(
                 f"--reuse {label}: these are not the outputs of this model: {change}. {_CAUSES}. "
                 "Use --start to evaluate the designs afresh, or add --no-check if the difference does not matter."
