@@ -22,10 +22,10 @@
   block(width: 100%, fill: luma(228), inset: (x: 0.4em, y: 0.2em), below: 0em, strong(part.heading + " "))
   pad(x: 0.4em, bottom: 0.3em, {
     table(
-      columns: (auto, auto, auto, 1fr),
+      columns: (auto, auto, 27%, 1fr),
       ..for group in part.tables {
         (table.cell(colspan: 4, inset: (top: 0.5em), strong(group.title)), table.hline(stroke: 0.5pt))
-        for row in group.rows { (row.label, strong(row.value), small(row.spread), none) }
+        for row in group.rows { (row.label, strong(row.value), table.cell(colspan: 2, small(row.spread))) }
         if group.note != "" { (table.cell(colspan: 4, note(group.note)),) }
       },
     )

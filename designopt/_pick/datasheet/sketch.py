@@ -99,5 +99,5 @@ def _dimension(canvas: Canvas, ends: Array, side: str, lane: float, label: str) 
         middle = beside if half <= beside <= _PAGE[axis] - half else min(max(middle, half), _PAGE[axis] - half)
     canvas.path(*xy([min(low, middle - half), max(high, middle + half)], [lane, lane]))
     # A height has its label on the outside, where a long one crosses no line.
-    (x,), (y,) = xy([middle], [lane + FONT_SIZE + 1 if side == "right" else lane - 3])
+    (x,), (y,) = xy([middle], [lane + FONT_SIZE + 1 if side == "right" else lane - 3.5])
     canvas.text(label, x, y, upright=bool(axis))
