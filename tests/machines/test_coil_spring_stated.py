@@ -136,6 +136,10 @@ def test_values_that_fit_no_spring_say_why(changes, reason):
         (PLAIN | {"outside_diameter": 22}, "say the same thing"),
         ({"coil_diameter": 20, "active_coils": 10, "preload_force": 5, "spring_deflection": 2}, "installed_length"),
         (STATEMENTS["two loads"] | {"spring_rate": 2}, "both set the rate"),
+        (PLAIN | {"density": 7.85}, "at least 1000"),
+        (PLAIN | {"shear_modulus": 11_500}, "at least 15000"),
+        (PLAIN | {"tensile_strength": 290}, "at least 450"),
+        (PLAIN | {"endurance_limit": 45_000}, "at most 1500"),
     ],
 )
 def test_too_much_or_too_little_is_refused(fixed, words):

@@ -117,32 +117,37 @@ class CoilInputs(Design):
         default=GOODMAN,
     )
 
+    # These bounds take in the spring metals, and refuse a number that is meant in ksi, GPa or g/cm³.
     tensile_strength: Array = takes(
         "MPa",
         "Least tensile strength of the wire; a certificate's value replaces the material's.",
         optional=True,
-        above=0,
+        at_least=450,
+        at_most=5_000,
         computed=lambda spring: spring.wire.tensile_strength / MPA,
     )
     shear_modulus: Array = takes(
         "MPa",
         "Shear modulus G; your value replaces the material's.",
         optional=True,
-        above=0,
+        at_least=15_000,
+        at_most=200_000,
         computed=lambda spring: spring.wire.shear_modulus / MPA,
     )
     density: Array = takes(
         "kg/m^3",
         "Density of the wire; your value replaces the material's.",
         optional=True,
-        above=0,
+        at_least=1_000,
+        at_most=25_000,
         computed=lambda spring: spring.wire.density,
     )
     endurance_limit: Array = takes(
         "MPa",
         "For Goodman: the amplitude of shear stress that the wire bears for ever at a mean stress of zero.",
         optional=True,
-        above=0,
+        at_least=75,
+        at_most=1_500,
         computed=lambda spring: physics.endurance_limit(spring.tensile_strength * MPA, spring.shot_peened) / MPA,
     )
     unground_allowance: Array = takes(
