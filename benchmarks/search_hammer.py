@@ -32,4 +32,4 @@ def hammer_case():
         return scores.objectives, np.where(skipped, 0.0, -scores.margins)
 
     variables = ({"min": 0.0, "max": 1.0},) * len(study.axes)
-    return HammerCase("hammer", variables, 2, len(study.limits), function, reference=(-5.0, 294.1995))
+    return HammerCase("hammer", variables, 2, encoding.margins, function, reference=(-5.0, 294.1995))

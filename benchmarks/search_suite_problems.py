@@ -43,6 +43,16 @@ def _rotated(shape, size):
     return Case(shape, (between(-5, 5),) * size, 1, 0, function, optimum=1.0)
 
 
+def _g12():
+    """pymoo's loops over all 729 balls, and would take the peers minutes."""
+
+    def function(x):
+        outside = ((x - np.rint(x).clip(1, 9)) ** 2).sum(axis=1, keepdims=True) - 0.0625
+        return ((x - 5) ** 2).sum(axis=1, keepdims=True) / 100 - 1, outside
+
+    return Case("g12", (between(0, 10),) * 3, 1, 1, function, optimum=-1.0)
+
+
 def _family(family, numbers, *arguments, **options):
     suffix = f"_{options['n_obj']}" if options else ""
     return {f"{family}{n}{suffix}": partial(from_pymoo, f"{family}{n}", *arguments, **options) for n in numbers}
@@ -73,7 +83,8 @@ DEVELOPMENT = {
     **_family("dtlz", (2,), n_var=14, n_obj=5),
 }
 HELD_OUT = {
-    **_family("g", (2, 4, 6, 8, 10, 12, 14, 16, 18, 24)),
+    **_family("g", (2, 4, 6, 8, 10, 14, 16, 18, 24)),
+    "g12": _g12,
     **_turned(discus=20, cigar=20, absolute=10, ackley=10, griewank=10),
     "cantilever_20_stepped": lambda: engineering.cantilever(20, step=0.01),
     "welded_beam_noisy": lambda: engineering.noisy(engineering.welded_beam(), 1e-4),

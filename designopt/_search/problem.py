@@ -11,11 +11,15 @@ from designopt._search.space import Space
 from designopt.typing import Array, Indices
 
 MAX_BATCH = 50_000
-_REMEMBERED = 100_000
+_REMEMBERED, _REMEMBERED_VALUES = 100_000, 2_000_000  # Designs, and their scores: some tens of megabytes.
 
 
 class BudgetSpent(Exception):
     """No further design may be evaluated, or none is left. It ends a driver wherever it stands."""
+
+
+class Widened(Exception):
+    """The first answers had more margins than was known: a limit is on a vector. The driver starts again from them."""
 
 
 class Problem:
@@ -51,7 +55,8 @@ class Problem:
         self.dimensions = len(space.axes)
         self.designs = math.prod(axis.levels for axis in space.axes)
         self.known = self._unscored(np.zeros((0, self.dimensions))) if known is None else known
-        self._score = score
+        self.constraints = self.known.margins.shape[1]
+        self.score = score
         self._seen = Seen(space)
         self._recent: dict[int, Array] = {}
         self._older: dict[int, Array] = {}
@@ -59,7 +64,8 @@ class Problem:
             keys = self._seen.keys(space.levels(part.points))
             self._seen.add(keys[self._seen.new_rows(keys)])
         self.used = max(len(self._seen) - reused, 0)
-        self._spare_core = spare_core
+        self.spare_core = spare_core
+        self.has_driver = self.is_overlapped = False
 
     @property
     def unseen(self) -> int:
@@ -94,11 +100,17 @@ class Problem:
         parts = []
         for start in range(0, len(rows), MAX_BATCH):
             batch = slice(start, start + MAX_BATCH)
-            parts.append(self._score(fresh[batch]))
+            parts.append(self.score(fresh[batch]))
             self._seen.add(keys[batch])
             self.used += len(keys[batch])
         self._stop_if_spent()
-        return parts[0] if len(parts) == 1 else Scores.join([self._unscored(fresh[:0]), *parts]), rows
+        scores = parts[0] if len(parts) == 1 else Scores.join([self._unscored(fresh[:0]), *parts])
+        if scores.margins.shape[1] > self.constraints:
+            self.known, self.constraints = Scores.join([self.known, scores]), scores.margins.shape[1]
+            self._recent, self._older = {}, {}
+            if self.has_driver:
+                raise Widened
+        return scores, rows
 
     def evaluate(self, points: Array) -> Scores:
         """One row of scores for every point, repeats included.
@@ -116,7 +128,7 @@ class Problem:
 
     def remember(self, scores: Scores) -> None:
         """Let `evaluate` serve these scores."""
-        if len(self._recent) > _REMEMBERED:
+        if len(self._recent) > min(_REMEMBERED, _REMEMBERED_VALUES // (self.objectives + self.constraints)):
             self._older, self._recent = self._recent, {}
         keys = self._seen.keys(self._levels(scores.points)).tolist()
         table = np.column_stack([scores.objectives, scores.margins, scores.feasible])

@@ -1,20 +1,20 @@
 """When nothing is feasible: for each limit, a search for the design that breaks only it, and least."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from designopt._columns import join, length, row, take
-from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
-from designopt._names import FEASIBLE
+from designopt._names import FEASIBLE, margin_column
 from designopt._result.conflicts import conflicts
 from designopt._result.margins import relative_margins
 from designopt._result.record import Relaxation
 from designopt._result.stored import StoredResult
 from designopt._search.drivers import choose, search
-from designopt._search.encoding import CornerOrder, Encoding
+from designopt._search.encoding import Encoding
 from designopt._search.problem import Problem
+from designopt._search.requests import Requests
 from designopt._search.scores import Scores
 from designopt.typing import Array, Columns
 
@@ -66,7 +66,7 @@ class _Waiver:
         self.encoding = encoding
         self.runner = runner
         self.name = name
-        self.order = CornerOrder(encoding.study)
+        self.requests = Requests(encoding.study, waived=name)
         self.best: Relaxation | None = None
         self.feasible: Array = np.zeros((0, len(encoding.space.axes)))
 
@@ -75,20 +75,19 @@ class _Waiver:
         known = self._score(self.encoding.points(starts))
         budget = (not study.quick and study.settings.evaluations) or _MOST_EVALUATIONS
         plan = choose("auto", space, min(max(budget, _LEAST_EVALUATIONS), _MOST_EVALUATIONS), slow=False)
-        limits = len(study.limits) - 1
-        search(
-            plan,
-            Problem(space, 1, limits, score=self._score, seed=study.settings.seed, budget=plan.budget, known=known),
-        )
+        # The model is cheap, or there would be no diagnosis: a surrogate would take longer than it saves.
+        plan = replace(plan, strategy="evolution") if plan.strategy == "surrogate" else plan
+        limits, seed = known.margins.shape[1], study.settings.seed
+        search(plan, Problem(space, 1, limits, score=self._score, seed=seed, budget=plan.budget, known=known))
         return self.best
 
     def _score(self, points: Array) -> Scores:
         study, designs = self.encoding.study, self.encoding.designs(points)
-        trials = designs | self.runner.evaluate(designs, Request(self.order.corners, waived=self.name)).columns
-        self.order.learn(trials)
-        margins = self.encoding.scores(points, trials).margins
-        index = [limit.name for limit in study.limits].index(self.name)
-        amounts = -margins[:, index]
+        trials = designs | self.runner.evaluate(designs, self.requests.next()).columns
+        self.requests.learn(trials)
+        others = self.encoding.scores(points, trials).margins[:, ~self.encoding.columns_of(self.name)]
+        amounts = -trials.get(margin_column(self.name), np.full(len(points), np.nan))
+        amounts[np.isinf(amounts)] = np.nan
         admitted = trials[FEASIBLE] & np.isfinite(amounts)
         self.feasible = np.concatenate([self.feasible, points[admitted & (amounts <= 0)]])[:_MOST_FEASIBLE]
         if admitted.any():
@@ -96,4 +95,4 @@ class _Waiver:
             if self.best is None or amounts[at] < self.best.amount:
                 design = {name: value for name, value in row(designs, at).items() if name in study.inputs}
                 self.best = Relaxation(self.name, float(amounts[at]), design)
-        return Scores(points, amounts[:, None], np.delete(margins, index, axis=1), admitted)
+        return Scores(points, amounts[:, None], others, admitted)

@@ -24,14 +24,30 @@ class Scores:
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def feasible_objectives(self) -> Array:
+        """NaN where a design is infeasible."""
+        return np.where(self.feasible[:, None], self.objectives, np.nan)
+
+    @property
+    def unlimited(self) -> "Scores":
+        """As if every limit held."""
+        return Scores(self.points, self.objectives, self.margins, np.asarray(np.isfinite(self.objectives).all(axis=1)))
+
     def take(self, rows: Indices | Mask | slice) -> "Scores":
         return Scores(self.points[rows], self.objectives[rows], self.margins[rows], self.feasible[rows])
 
     @staticmethod
     def join(parts: Sequence["Scores"]) -> "Scores":
+        width = max(part.margins.shape[1] for part in parts)
         return Scores(
             np.concatenate([part.points for part in parts]),
             np.concatenate([part.objectives for part in parts]),
-            np.concatenate([part.margins for part in parts]),
+            np.concatenate([_widened(part.margins, width) for part in parts]),
             np.concatenate([part.feasible for part in parts]),
         )
+
+
+def _widened(margins: Array, width: int) -> Array:
+    """Designs that failed before the size of a vector was known have too few margins, all of them NaN."""
+    return margins if margins.shape[1] == width else np.full((len(margins), width), np.nan)

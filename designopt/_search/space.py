@@ -15,13 +15,15 @@ class Axis:
 
     A continuous axis has up to 2^40 + 1 levels, so that every point maps to a design and back exactly. On an axis that
     is not `ordered`, neighbouring levels have nothing in common; `features` may then place each level (a catalogue's
-    row, say) in a unit cube of its own, where near means alike.
+    row, say) in a unit cube of its own, where near means alike. `values` are the variable's own, rising, at evenly
+    spaced points of the axis: at both ends, or at every level.
     """
 
     levels: int
     continuous: bool = False
     ordered: bool = True
     features: Array | None = None
+    values: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

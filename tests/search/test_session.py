@@ -63,7 +63,7 @@ def test_a_slow_model_gets_a_frugal_search(monkeypatch):
     monkeypatch.setattr(session, "_SLOW_SECONDS", 0.001)
     study = toy_study(slow, objectives={"g": "min"})
     result = designopt.run(study)
-    assert open_result(result.folder).record.strategy == "tpe"
+    assert open_result(result.folder).record.strategy == "surrogate"
     assert len(result.trials) < 1000
 
 

@@ -46,7 +46,7 @@ class Run:
         return self.trials.take(self.trials.feasible)
 
 
-def drive(driver, space, function, budget=None, *, seed=0, known=None, slow=False):
+def drive(driver, space, function, budget=None, *, seed=0, slow=False, **options):
     """`driver` is a name, or a plan."""
     shape = function(np.zeros((1, len(space.axes))))
     batches = []
@@ -57,5 +57,5 @@ def drive(driver, space, function, budget=None, *, seed=0, known=None, slow=Fals
 
     plan = choose(driver, space, budget, slow) if isinstance(driver, str) else driver
     counts = shape.objectives.shape[1], shape.margins.shape[1]
-    problem = Problem(space, *counts, score=score, seed=seed, budget=plan.budget, known=known, slow=slow)
+    problem = Problem(space, *counts, score=score, seed=seed, budget=plan.budget, slow=slow, **options)
     return Run(batches, search(plan, problem))

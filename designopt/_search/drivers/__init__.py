@@ -6,6 +6,7 @@ replay. This module imports no numerical library; a driver's own are loaded when
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -34,14 +35,15 @@ class _Strategy:
     function: str
     default_budget: int | None = None
     default_budget_if_slow: int | None = None
+    solves: bool = False
 
 
 _STRATEGIES = {
     "grid": _Strategy("grid", "enumerate_grid"),
-    "evolution": _Strategy("evolution", "evolve"),
-    "tpe": _Strategy("frugal", "search_frugally"),
+    "evolution": _Strategy("evolution", "evolve", solves=True),
+    "surrogate": _Strategy("frugal", "search_frugally", solves=True),
     "sobol": _Strategy("sobol", "sample_sobol", 16_384, 256),
-    "scipy": _Strategy("epsilon", "sweep_epsilon", 50_000, 1_000),
+    "scipy": _Strategy("epsilon", "sweep_epsilon", 50_000, 1_000, solves=True),
     "optuna-nsga2": _Strategy("samplers", "run_nsga2", 5_000, 500),
     "optuna-nsga3": _Strategy("samplers", "run_nsga3", 5_000, 500),
     "optuna-tpe": _Strategy("samplers", "run_tpe", 500, 200),
@@ -49,8 +51,10 @@ _STRATEGIES = {
 
 # Up to these sizes a search would evaluate about as many designs as there are.
 _SMALL_GRID, _SMALL_GRID_IF_SLOW = 250_000, 200
-# TPE and the fitted models cost milliseconds a design, and more the more there are.
-_SMALL_BUDGET, _SMALL_BUDGET_IF_SLOW = 500, 2_000
+# A surrogate costs milliseconds a design. A small budget says that designs are dear, and gets it throughout.
+_MODELLED, _MODELLED_IF_SLOW = 500, 1_000
+# Up to this budget its part shrinks to nothing; by then the evolution alone has caught up.
+_UNMODELLED, _UNMODELLED_IF_SLOW = 2_000, 5_000
 
 
 def choose(driver: str, space: Space, budget: int | None, slow: bool) -> Plan:
@@ -69,14 +73,19 @@ def choose(driver: str, space: Space, budget: int | None, slow: bool) -> Plan:
 
 def search(plan: Plan, problem: Problem) -> str:
     """Run the plan to its end, and return the reason for stopping as a sentence."""
-    from designopt._search.problem import BudgetSpent
+    from designopt._search.drivers.cores import one_blas_thread
+    from designopt._search.problem import BudgetSpent, Widened
 
     if problem.budget is None:
         problem.budget = plan.budget
+    problem.has_driver = True
     strategy = _STRATEGIES[plan.strategy]
     driver = getattr(importlib.import_module(f"{__name__}.{strategy.module}"), strategy.function)
     try:
-        return str(driver(problem))
+        with one_blas_thread(problem) if strategy.solves else contextlib.nullcontext():
+            while True:
+                with contextlib.suppress(Widened):
+                    return str(driver(problem))
     except BudgetSpent:
         if problem.exhausted:
             return f"The whole space was enumerated ({problem.designs:,} designs)."
@@ -90,10 +99,16 @@ def _automatic(space: Space, budget: int | None, slow: bool) -> str:
     if budget is None:
         if space.size <= (_SMALL_GRID_IF_SLOW if slow else _SMALL_GRID):
             return "grid"
-        return "tpe" if slow else "evolution"
+        return "surrogate" if slow else "evolution"
     if space.size <= min(budget, MAX_GRID_POINTS):
         return "grid"
-    return "tpe" if budget <= (_SMALL_BUDGET_IF_SLOW if slow else _SMALL_BUDGET) else "evolution"
+    return "surrogate" if modelled_designs(budget, slow) else "evolution"
+
+
+def modelled_designs(budget: int, slow: bool) -> int:
+    """How many designs a surrogate chooses before the evolution takes over."""
+    most, none_from = (_MODELLED_IF_SLOW, _UNMODELLED_IF_SLOW) if slow else (_MODELLED, _UNMODELLED)
+    return max(0, min(most, most * (none_from - budget) // (none_from - most)))
 
 
 def _grid_size(space: Space) -> int:

@@ -14,19 +14,23 @@ _CAPACITY = 2000  # Dense enough for any plot; each generation sorts them all.
 _FILL = 0.8  # Thinning leaves room, so that it is not needed in every generation.
 _LEEWAY = 1.1  # A grid this near to the wanted count will do, and the next thinning tries one this much finer.
 _LEAST_COARSENING = 1.03  # Smaller changes of the grid may leave the count as it is.
+_RAYS = 60  # Only their leaders breed. With many more parents, a discovery takes too long to spread over a surface.
+_LEAD_SAMPLE = 300  # Enough of the front to tell whether a design is ahead.
 _MOST_WORTH = 10  # Times the mean: the ends of a front have huge volumes, and would take a whole brood.
 
 
 class Archive:
     """The `front`, thinned to `capacity`, and while that is short the runners-up that fill a pool to breed from."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, known: Scores | None = None, *, ignores_limits: bool = False) -> None:
+        self.ignores_limits = ignores_limits
         self.violation = Violation(problem.constraints)
         self.capacity = _CAPACITY
         self.front = self.runners_up = problem.known.take(slice(0))
         self.worth: Array = np.zeros(0)
+        self._rng = np.random.default_rng(problem.seed)
         self._cells = float(self.capacity)
-        for part in problem.known_batches():
+        for part in problem.known_batches() if known is None else [known]:
             self.add(part)
 
     @property
@@ -36,6 +40,7 @@ class Archive:
 
     def add(self, scores: Scores) -> Array:
         """Take in new designs, and return what each is worth to the archive: zero for those that were turned away."""
+        scores = scores.unlimited if self.ignores_limits else scores
         self.violation.learn(scores)
         old = len(self.front) + len(self.runners_up)
         everything = Scores.join([self.front, self.runners_up, scores])
@@ -45,12 +50,21 @@ class Archive:
             best = best[self._thin(unit_box(everything.objectives.take(best, axis=0)))]
         rest = self._runners_up(everything, best)
         self.front, self.runners_up = everything.take(best), everything.take(rest)
-        own = _own_volumes(self.front.objectives)
+        own = _own_volumes(self.front.objectives, self._rng)
         self.worth = _tempered(own, self.front.objectives.shape[1])
         gains = np.zeros(len(everything))
         gains[best] = own
         gains[rest] = 1.0 / (2.0 + len(best) + np.arange(len(rest))) * (own.mean() if len(own) else 1.0)
         return gains[old:]
+
+    def lead(self, objectives: Array) -> Array:
+        """How far each row is ahead of the front, as a share of its extent: negative if behind, one if unknown."""
+        if len(self.front) == 0:
+            return np.ones(len(objectives))
+        front = self.front.objectives
+        with np.errstate(all="ignore"):
+            ahead = (front[:: 1 + len(front) // _LEAD_SAMPLE] - objectives[:, None, :]) / extent(front)[1]
+        return np.asarray(np.nan_to_num(ahead.max(axis=2).min(axis=1), nan=1.0).clip(-1.0, 1.0))
 
     def _runners_up(self, scores: Scores, best: Indices) -> Indices:
         if len(best) >= _POOL:
@@ -105,13 +119,29 @@ def _distinct_front(objectives: Array) -> Indices:
     return rows[np.argsort(objectives[rows, 0], kind="stable")]
 
 
-def _own_volumes(front: Array) -> Array:
+def _own_volumes(front: Array, rng: np.random.Generator) -> Array:
     """The volume that each design alone dominates: large where the front is sparse or juts out."""
     count, objectives = front.shape
-    if count < 3 or objectives > 3:
+    if count < 3:
         return np.full(count, 1 / max(count, 1) ** 2)
-    own = moocore.hv_contributions(unit_box(front), ref=np.full(objectives, REFERENCE))
+    unit, corner = unit_box(front), np.full(objectives, REFERENCE)
+    own = moocore.hv_contributions(unit, ref=corner) if objectives == 2 else _sampled_volumes(unit, rng)
     return np.asarray(np.maximum(own, 1e-30))
+
+
+def _sampled_volumes(unit: Array, rng: np.random.Generator) -> Array:
+    """Along rays from the corner, the volume by which the leading design is ahead of the next (Shang et al., 2020)."""
+    count, objectives = unit.shape
+    rays = np.abs(rng.standard_normal((objectives, _RAYS)))
+    stretch = (np.linalg.norm(rays, axis=0) / rays).astype(np.float32)
+    reach = np.full((_RAYS, count), np.inf, np.float32)
+    for depths, factors in zip((REFERENCE - unit.T).astype(np.float32), stretch, strict=True):
+        np.minimum(reach, factors[:, None] * depths, out=reach)
+    leaders = np.arange(_RAYS), reach.argmax(axis=1)
+    first = reach[leaders].astype(float)
+    reach[leaders] = 0.0
+    ahead = (first / first.max()) ** objectives - (reach.max(axis=1) / first.max()) ** objectives
+    return np.bincount(leaders[1], ahead, count) / _RAYS
 
 
 def _tempered(volumes: Array, objectives: int) -> Array:

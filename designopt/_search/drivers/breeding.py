@@ -6,12 +6,14 @@ import numpy as np
 
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.parents import Parents
+from designopt._search.scores import Scores
 from designopt.typing import Array, Indices, Mask
 
 _LEAST_SHARE = 0.04  # A move that gains nothing today must still be able to show that it does tomorrow.
 _JUMP_SHARE_A_GENE, _MOST_JUMP_SHARE = 0.025, 0.25  # A jump pays seldom but hugely, and each gene needs its own tries.
 _FIRST_YIELD = 0.1  # About what a first brood gains, so that one lucky child does not decide the shares.
 _MEMORY = 0.5  # The best move changes within a few generations.
+_GRAFT_CREDIT = 0.5  # Of what grafts gain, the jumps that found them get this much too.
 _OVERSHOOT = 1.5  # The longest steps overshoot, so that a gene can land right on a bound, where optima often lie.
 _IN_LINE = (-0.9, 0.7)  # Of the way to a neighbour: more often away, and never so far as to copy it.
 _LOOSE = (0.2, 0.8)  # The looseness from which a gene is centred; drawn anew, since no one value suits all fronts.
@@ -98,25 +100,56 @@ _MOVES: tuple[Callable[[Parents, Indices], Array], ...] = (
     _jumped,
     _shaken,
 )
+_JUMP = _MOVES.index(_jumped)
 
 
 class Breeder:
-    """Gives each move a share of the batch in proportion to the volume that its designs lately added."""
+    """Gives each move a share of the batch in proportion to the volume that its designs lately added.
+
+    A jump that beat its own parent leaves a graft: its gene and value. A last move gives several grafts to one
+    parent, so that all the discoveries of a brood add up, and spread over the front.
+    """
 
     def __init__(self, coding: Genes) -> None:
-        self._least = np.full(len(_MOVES), _LEAST_SHARE)
-        self._least[_MOVES.index(_jumped)] = min(_JUMP_SHARE_A_GENE * coding.count, _MOST_JUMP_SHARE)
-        self._yield = np.full(len(_MOVES), _FIRST_YIELD)
-        self._moves = np.zeros(0, np.intp)
+        self._moves = (*_MOVES, self._grafted)
+        self._least = np.full(len(self._moves), _LEAST_SHARE)
+        self._least[_JUMP] = min(_JUMP_SHARE_A_GENE * coding.count, _MOST_JUMP_SHARE)
+        self._yield = np.full(len(self._moves), _FIRST_YIELD)
+        self._made_by = np.zeros(0, np.intp)
+        self._grafts: Array = np.zeros((0, 2))
 
     def breed(self, parents: Parents, count: int) -> Array:
         """The genes of `count` children, or a few more."""
         shares = self._least + (1 - self._least.sum()) * self._yield / self._yield.sum()
         counts = np.ceil(shares * max(count, 1)).astype(np.intp)
-        self._moves = np.repeat(np.arange(len(_MOVES)), counts)
-        return np.concatenate([move(parents, parents.chosen(n)) for move, n in zip(_MOVES, counts, strict=True)])
+        self._made_by = np.repeat(np.arange(len(counts)), counts)
+        rows = [parents.chosen(count) for count in counts]
+        broods = [move(parents, own) for move, own in zip(self._moves, rows, strict=True)]
+        self._jumps = parents.objectives(rows[_JUMP]), parents[rows[_JUMP]], broods[_JUMP]
+        return np.concatenate(broods)
 
     def reward(self, gains: Array) -> None:
         """`gains` has a value for each child of the last brood."""
-        mean = np.bincount(self._moves, gains) / np.bincount(self._moves)
+        mean = np.bincount(self._made_by, gains) / np.bincount(self._made_by)
+        mean[_JUMP] += _GRAFT_CREDIT * mean[-1]
         self._yield = _MEMORY * self._yield + mean * len(gains) + 1e-300
+
+    def take_grafts(self, scores: Scores, rows: Indices) -> None:
+        """`rows` says which children of the last brood the scores belong to."""
+        jumped = self._made_by[rows] == _JUMP
+        jumps = rows[jumped] - self._made_by.searchsorted(_JUMP)
+        before, parents, children = (part[jumps] for part in self._jumps)
+        after = scores.feasible_objectives[jumped]
+        won = np.flatnonzero((after <= before).all(axis=1) & (after < before).any(axis=1))
+        genes = (children[won] != parents[won]).argmax(axis=1)
+        kept = self._grafts[: (len(self._grafts) + 1) // 2]
+        self._grafts = np.concatenate([np.column_stack([genes, children[won, genes].clip(0.0, 1.0)]), kept])
+
+    def _grafted(self, parents: Parents, rows: Indices) -> Array:
+        if len(self._grafts) == 0:
+            return _crossed(parents, rows)
+        children, rng = parents[rows], parents.rng
+        grafts = self._grafts[rng.permutation(len(self._grafts))[: 2 * children.shape[1]]]
+        child, graft = np.nonzero(some_genes(rng, (len(rows), len(grafts)), rng.random((len(rows), 1))))
+        children[child, grafts[graft, 0].astype(np.intp)] = grafts[graft, 1]
+        return children

@@ -8,7 +8,7 @@ import numpy as np
 
 from designopt._search.drivers.archive import Archive, extent
 from designopt._search.drivers.parents import Parents
-from designopt._search.drivers.polish import difference_steps, smooth_axes
+from designopt._search.drivers.slopes import FINE, INSIDE, Differences, shortest_moves, sloped_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
@@ -20,16 +20,23 @@ _FIRST_YIELD = 1e-5  # About what a design gains on a young front.
 _GAINS = np.array([8e-4, 5e-3, 3e-2])  # Of the front's extent: a step for a settled, a fair and a poor anchor.
 _GAIN_SCATTER = (0.4, 2.5)  # Fills the gaps between those three.
 _TRADE = (-1.0, 2.0)  # An objective's share of the gain. Giving some up carries a piece of the front on to its end.
-_INSIDE = 0.1  # Of the gain. A step along a curved limit would leave it, so each aims a little inside.
+_INWARD = 0.1  # Of the gain. A step along a curved limit would leave it, so each aims a little inside.
+_STRAY_SHARE, _MOST_STRAYS = 0.5, 30  # Of a batch. Under an equality, no other step gives a feasible design.
+_STEPS_A_CHILD = 3  # A child takes about three steps to reach the limits.
+_FAR = 1e3  # Farther than any move in the cube.
 
 
 class Descent:
-    """One batch measures the slopes at a few anchors; the next tries the shortest steps that promise a gain there."""
+    """One batch measures the slopes at a few anchors; the next tries the shortest steps that promise a gain there.
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._rng = problem, rng
-        self._free = smooth_axes(problem.space)
-        self._anchors = problem.known.take(slice(0))
+    Where hardly any child is feasible, as under an equality, infeasible designs become anchors too. Their steps are
+    Newton's, back to the limits.
+    """
+
+    def __init__(self, problem: Problem, differences: Differences, rng: np.random.Generator) -> None:
+        self._problem, self._differences, self._rng = problem, differences, rng
+        self._free = sloped_axes(problem.space, FINE)
+        self._anchors = self._strays = problem.known.take(slice(0))
         self._offsets: Array = np.zeros((0, len(self._free)))
         self._yields = np.full(2, _FIRST_YIELD)
         self.steps: Array = np.zeros((0, problem.dimensions))
@@ -41,12 +48,26 @@ class Descent:
         wanted = min(share * room / (len(free) + len(_GAINS)), _MOST_ANCHORS) if len(free) else 0
         count = int(wanted + self._rng.random())
         rows = np.unique(parents.rows[parents.chosen(count)])
-        self._anchors = archive.front.take(rows[rows < len(archive.front)])
+        strays = self._strays.take(slice(int(_STRAY_SHARE * room / (len(free) + 1) + self._rng.random())))
+        self._anchors = Scores.join([archive.front.take(rows[rows < len(archive.front)]), strays])
+        self._strays = strays.take(slice(0))
         points = self._anchors.points[:, None, :].repeat(len(free), axis=1)
         # The length varies, since a design that is an anchor again cannot repeat its probes.
-        self._offsets = difference_steps(self._anchors.points[:, free]) * self._rng.uniform(1.0, 2.0)
+        widths = self._differences.widths(free, self._rng.uniform(1.0, 2.0))
+        self._offsets = np.copysign(widths, 0.5 - self._anchors.points[:, free])
         points[:, np.arange(len(free)), free] += self._offsets
         return points.reshape(-1, self._problem.dimensions)
+
+    def adopt(self, steps: Scores, children: Scores, archive: Archive) -> None:
+        """Choose the next infeasible anchors: our own steps that are farthest ahead of the front, and some children."""
+        if len(self._free) == 0:
+            return
+        strays = Scores.join([steps, children.take(self._rng.permutation(len(children))[:_MOST_STRAYS])])
+        lead = archive.lead(strays.objectives)
+        ranks = np.argsort(np.argsort(-lead[: len(steps)] * self._rng.random(len(steps))))
+        order = np.argsort(np.append(ranks, _STEPS_A_CHILD * np.arange(len(strays) - len(steps))), kind="stable")
+        usable = (strays.margins < 0).any(axis=1) & (lead > 0)
+        self._strays = strays.take(order[usable[order]][:_MOST_STRAYS])
 
     def reward(self, own: Array, others: Array) -> None:
         """Compare what the last steps gained, their probes counted, with what as many other designs did."""
@@ -56,11 +77,11 @@ class Descent:
 
     def learn(self, scores: Scores, rows: Indices, archive: Archive) -> None:
         """Turn the probes' scores into `steps`. `rows` says which probes they belong to."""
-        anchors, free = self._anchors, self._free
+        anchors, free, objectives = self._anchors, self._free, self._problem.objectives
         self.steps = anchors.points[:0]
         if len(rows) == 0:
             return
-        span = extent(archive.front.objectives)[1]
+        span = extent(archive.front.objectives)[1] if len(archive.front) else 1.0
         with np.errstate(all="ignore"):
             here = np.column_stack([-anchors.objectives / span, anchors.margins])
             there = np.full((len(anchors) * len(free), here.shape[1]), np.nan)
@@ -69,48 +90,27 @@ class Descent:
             slopes = np.nan_to_num(change / self._offsets[..., None], posinf=0, neginf=0)
             lengths = np.linalg.norm(slopes, axis=1)
             normals = np.nan_to_num(slopes / lengths[:, None, :], posinf=0, neginf=0)
-            needs = np.nan_to_num(self._needs(anchors, lengths), nan=-1e3).clip(-1e3, 1e3)
+            needs, inside = self._needs(anchors, lengths)
+        needs[~anchors.feasible, :, :objectives] = -_FAR
         steps = []
-        for anchor, own_normals, own_needs in zip(anchors.points, normals, needs, strict=True):
-            for move in _shortest_moves(anchor[free], own_normals, own_needs):
+        for row, anchor in enumerate(anchors.points):
+            tried = slice(None if anchors.feasible[row] else 1)
+            for move in shortest_moves(anchor[free], normals[row], needs[row, tried], inside[row, tried]):
                 steps.append(anchor.copy())
                 steps[-1][free] += move
         self.steps = np.array(steps).reshape(-1, self._problem.dimensions)
 
-    def _needs(self, anchors: Scores, lengths: Array) -> Array:
-        """By anchor and gain: how far a step must go along the normal of each objective, then of each limit."""
+    def _needs(self, anchors: Scores, lengths: Array) -> tuple[Array, Array]:
+        """By anchor and gain: how far a step must go along the normal of each objective and limit, and should."""
         count, objectives = anchors.objectives.shape
         gains = _GAINS[:, None] * self._rng.uniform(*_GAIN_SCATTER, (count, len(_GAINS), 1))
         shares = self._rng.uniform(*_TRADE, (count, 1, objectives))
         shares += 1.0 - shares.mean(axis=2, keepdims=True)
-        inside = _INSIDE * gains * self._rng.random((count, 1, 1)) ** 2
-        slack = (anchors.margins / lengths[:, objectives:])[:, None, :]
-        needs = np.concatenate([gains * shares / lengths[:, None, :objectives], inside - slack], axis=2)
-        return np.where(lengths[:, None, :] > 0, needs, np.nan)
-
-
-def _shortest_moves(start: Array, normals: Array, needs: Array) -> list[Array]:
-    """For each row of rising `needs`, the shortest move within the cube with move @ normals >= need, while one exists.
-
-    This is least-distance programming through non-negative least squares (Lawson and Hanson, 1974).
-    """
-    from scipy.optimize import nnls
-
-    size, limits = normals.shape
-    system = np.zeros((size + 1, limits + 2 * size))
-    identity = np.eye(size)
-    system[:size] = np.concatenate([normals, identity, -identity], axis=1)
-    system[size, limits:] = np.concatenate([-start, start - 1.0])
-    target = np.zeros(size + 1)
-    target[size] = 1.0
-    moves = []
-    for need in needs:
-        system[size, :limits] = need
-        try:
-            residual = system @ nnls(system, target)[0] - target
-        except RuntimeError:  # No convergence; another anchor will do.
-            break
-        if not residual[size] < -1e-6:
-            break
-        moves.append(residual[:size] / -residual[size])
-    return moves
+        slack = (anchors.margins / lengths[:, objectives:])[:, None, :].repeat(len(_GAINS), axis=1)
+        needs = np.concatenate([gains * shares / lengths[:, None, :objectives], INSIDE - slack], axis=2)
+        needs = np.nan_to_num(np.where(lengths[:, None, :] > 0, needs, np.nan), nan=-_FAR).clip(-_FAR, _FAR)
+        reach = np.where(
+            anchors.feasible[:, None, None], gains, needs[..., objectives:].max(2, keepdims=True, initial=0)
+        )
+        inside = _INWARD * reach * self._rng.random((count, 1, 1)) ** 2
+        return needs, inside * (np.arange(needs.shape[2]) >= objectives)

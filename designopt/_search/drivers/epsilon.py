@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from designopt._search.drivers.archive import Archive, extent
 from designopt._search.drivers.genes import Genes
-from designopt._search.drivers.polish import Goal, polish
+from designopt._search.drivers.polish import Goal, Polish
 from designopt._search.drivers.sampling import latin_hypercube, unseen_points
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
@@ -50,7 +50,7 @@ def sweep_epsilon(problem: Problem) -> str:
         _minimise(cost, coding.encode(start), _GENERATIONS_IF_CAPPED if capped else uncapped, rng)
         best = cost.best()
         if best.feasible[0]:
-            polish(problem, archive, best, goal, _POLISH_ITERATIONS)
+            Polish(problem, archive, rng)(best, goal, _POLISH_ITERATIONS)
         if problem.used - before < size:
             archive.add(problem.evaluate(unseen_points(problem, 4 * size, rng)))
 

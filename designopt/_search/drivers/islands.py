@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from designopt._search.drivers.agreement import Agreement
 from designopt._search.drivers.archive import Archive, extent
 from designopt._search.drivers.breeding import some_genes
 from designopt._search.drivers.genes import Genes
+from designopt._search.drivers.outcomes import Outcome
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
@@ -27,13 +29,15 @@ class Islands:
     Arrays are indexed by island, then member. Only the first few islands are active, as many as fit the batch.
     """
 
-    def __init__(self, problem: Problem, coding: Genes, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, coding: Genes, agreement: Agreement, rng: np.random.Generator) -> None:
         self._space, self._coding, self._rng = problem.space, coding, rng
         self.size = min(max(_MEMBERS_A_GENE * coding.count, _FEWEST_MEMBERS), _MOST_MEMBERS)
+        self._agreement = agreement
         self.settled = 0
         self._tolerance = _TOLERANCE_ALONE if problem.objectives == 1 else _TOLERANCE
         self._genes = np.zeros((0, self.size, coding.count))
         self._cost = np.zeros((0, self.size))
+        self._objectives = np.zeros((0, self.size, problem.objectives))
         self._crossover = np.zeros((0, self.size))
         self._aim = np.zeros((0, 2, problem.objectives))
         self._record = np.zeros(0)
@@ -42,6 +46,8 @@ class Islands:
 
     def propose(self, islands: int) -> Array:
         """One trial for each member of the first `islands` islands, as points."""
+        if islands == 0:
+            return np.zeros((0, len(self._space.axes)))
         if islands > len(self._genes):
             self._grow(islands - len(self._genes))
         rng, count = self._rng, islands * self.size
@@ -63,13 +69,16 @@ class Islands:
         points[unborn] = self._space.spread(rng.random((len(unborn), points.shape[1])))
         return points
 
-    def select(self, scores: Scores, rows: Indices, archive: Archive) -> None:
-        """Each trial replaces its member unless it is worse. `rows` says which proposals the scores belong to."""
+    def select(self, trials: Outcome, archive: Archive) -> None:
+        """Each trial replaces its member unless it is worse."""
+        if not trials.proposed:
+            return
+        scores, rows = trials.scores, trials.rows
         island, member = np.divmod(rows, self.size)
         cost = self._costs(scores, island, archive)
         won = np.flatnonzero(cost <= self._cost[island, member])
         place = island[won], member[won]
-        self._cost[place] = cost[won]
+        self._cost[place], self._objectives[place] = cost[won], scores.feasible_objectives[won]
         self._genes[place] = self._coding.encode(scores.points.take(won, axis=0))
         self._crossover[place] = self._tried_crossover[rows[won]]
         self._restart_settled(len(self._tried_crossover) // self.size)
@@ -100,14 +109,15 @@ class Islands:
         gathered = (middle < best + self._tolerance / _GATHERED_PART) & (self._idle[:active] > _GATHERED_PATIENCE)
         done = np.flatnonzero(gathered | (self._idle[:active] > _PATIENCE))
         self.settled += len(done)
+        self._agreement.add(self._objectives[done, self._cost[done].argmin(axis=1)])
         self._reset(done)
 
     def _grow(self, more: int) -> None:
-        for name in ("_genes", "_cost", "_crossover", "_aim", "_record", "_idle"):
+        for name in ("_genes", "_cost", "_objectives", "_crossover", "_aim", "_record", "_idle"):
             values = getattr(self, name)
             setattr(self, name, np.concatenate([values, np.zeros((more, *values.shape[1:]))]))
         self._reset(np.arange(len(self._genes) - more, len(self._genes)))
 
     def _reset(self, islands: Indices) -> None:
         self._cost[islands], self._record[islands], self._idle[islands] = np.inf, np.inf, 0
-        self._crossover[islands], self._aim[islands] = _FIRST_CROSSOVER, np.nan
+        self._crossover[islands], self._aim[islands], self._objectives[islands] = _FIRST_CROSSOVER, np.nan, np.nan

@@ -1,10 +1,10 @@
 """Several steps share one call of the model, and each gets its own part back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._search.drivers.archive import Archive
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
@@ -29,9 +29,9 @@ def evaluate_together(problem: Problem, proposals: list[Array]) -> list[Outcome]
     return outcomes
 
 
-def add_together(archive: Archive, outcomes: list[Outcome]) -> list[Array]:
-    """For each outcome, what every proposed point gained the archive. A repeat gains nothing."""
-    gained = archive.add(Scores.join([outcome.scores for outcome in outcomes]))
+def add_together(add: Callable[[Scores], Array], outcomes: list[Outcome]) -> list[Array]:
+    """For each outcome, what every proposed point gained an archive. A repeat gains nothing."""
+    gained = add(Scores.join([outcome.scores for outcome in outcomes]))
     gains = [np.zeros(outcome.proposed) for outcome in outcomes]
     for own, outcome in zip(gains, outcomes, strict=True):
         own[outcome.rows], gained = gained[: len(outcome.rows)], gained[len(outcome.rows) :]

@@ -26,7 +26,8 @@ class Parents:
         self.rng, self.coding = rng, coding
         self.rows, odds = _line_up(archive, rng)
         self._odds = np.cumsum(odds)
-        self.genes = coding.encode(archive.pool.points.take(self.rows, axis=0))
+        self._pool = archive.pool
+        self.genes = coding.encode(self._pool.points.take(self.rows, axis=0))
         some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // _SAMPLE)
         sample = self.genes[some]
         mean = sample.mean(axis=0)
@@ -37,6 +38,9 @@ class Parents:
 
     def __getitem__(self, rows: Indices) -> Array:
         return self.genes.take(rows, axis=0)
+
+    def objectives(self, rows: Indices) -> Array:
+        return self._pool.objectives.take(self.rows[rows], axis=0)
 
     def chosen(self, count: int) -> Indices:
         """Rows in rising order, each about as often as its odds say."""

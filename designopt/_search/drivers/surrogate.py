@@ -1,120 +1,108 @@
-"""Cheap stand-ins for the model, fitted to the designs so far, and the designs that they find promising."""
-
-import copy
-from collections.abc import Callable
+"""A cheap stand-in for the model: a Gaussian process for each objective and margin, fitted to the designs so far."""
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
-from designopt._search.drivers.archive import Archive, extent
-from designopt._search.drivers.breeding import Breeder
+from designopt._search.drivers import gaussian
+from designopt._search.drivers.archive import Archive
 from designopt._search.drivers.genes import Genes
-from designopt._search.drivers.parents import Parents
-from designopt._search.drivers.violation import typical_sizes
-from designopt._search.problem import Problem
 from designopt._search.scores import Scores
-from designopt.typing import Array
+from designopt._search.space import Space
+from designopt.typing import Array, Indices
 
-_MOST_SAMPLES = 300  # A fit takes cubic time in them.
-_GENERATIONS, _BROOD, _CAPACITY = 8, 200, 300  # A short search will do, since the fit is only roughly right.
-_WIDEST_CLEARANCE, _CLEARANCE_RANGE = 0.2, 1e-3  # From a new region down to a last refinement.
+_MOST_SAMPLES = 120  # A fit takes cubic time in them. Those nearest to the best designs are kept.
+_MOST_MARGINS = 24  # Each has its own fit. Those farthest from binding share one.
+_RETUNING_GROWTH = 1.2  # Tuning is most of the cost, and a few more designs hardly change its result.
+_MOST_CATEGORIES = 20  # Up to here, each choice gets a column of its own, so that none lies between two others.
+_HUGE = 1e100  # Its square is still a float.
 
 
 class Surrogate:
-    """Cubic radial basis functions for each objective and margin, and one for whether the model gives an answer."""
+    """Its margins are not the problem's: they are the tightest, the least of the rest, and whether the model answers.
 
-    def __init__(self, history: Scores, archive: Archive, coding: Genes) -> None:
-        self._coding, self._objectives = coding, history.objectives.shape[1]
-        genes = coding.encode(history.points)
+    Each output is fitted in two views, and the likelier is used: as it is, and with logarithms of it and of the
+    positive variables. Formulas of mechanics are mostly products of powers, and nearly linear in the second.
+    """
+
+    def __init__(self, space: Space, coding: Genes) -> None:
+        self._space, self._coding = space, coding
+        self._tunings: dict[int, dict[int, Array]] = {}
+        self._chosen: dict[int, int] = {}
+        self._tuned_at = self._objectives = self._outputs = 0
+        self.genes: Array = np.zeros((0, coding.count))
+
+    def fit(self, history: Scores, archive: Archive) -> None:
+        if len(history) >= _RETUNING_GROWTH * self._tuned_at:
+            self._tuned_at, self._chosen = len(history), {}
+        self.genes = self._coding.encode(history.points)
         if len(history) > _MOST_SAMPLES:
-            distance = cdist(genes, coding.encode(archive.pool.points[:_MOST_SAMPLES])).min(axis=1)
-            rows = np.lexsort((-np.arange(len(genes)), distance))[:_MOST_SAMPLES]
-            history, genes = history.take(rows), genes[rows]
-        self.genes = genes
-        answered = history.feasible | (history.margins < 0).any(axis=1)
-        values = np.column_stack([history.objectives, history.margins, np.where(answered, 1.0, -1.0)])
-        self._centre = np.zeros(values.shape[1])
-        if len(archive.front):
-            self._centre[: self._objectives] = np.median(archive.front.objectives, axis=0)
-        # Far values are compressed, since a few huge ones would bend the fit everywhere.
-        self._scale = 2 * np.nan_to_num(typical_sizes(values - self._centre), nan=1.0)
-        with np.errstate(all="ignore"):
-            values = np.arcsinh((values - self._centre) / self._scale)
-        masks, group = np.unique(np.isfinite(values), axis=1, return_inverse=True)
-        self._fits = [
-            (group == index, _fit(genes[mask], values[mask][:, group == index])) for index, mask in enumerate(masks.T)
-        ]
+            best = archive.front if len(archive.front) else archive.runners_up.take(slice(1))
+            spread = best.points[:: 1 + len(best) // _MOST_SAMPLES]
+            distance = cdist(self.genes, self._coding.encode(spread)).min(axis=1)
+            history = history.take(np.lexsort((_scrambled(len(history)), distance))[:_MOST_SAMPLES])
+        x = self._columns(history.points)
+        fits = [self._fit(key, x, y) for key, y in _outputs(history, archive).items()]
+        self._processes = gaussian.Processes(x, fits)
+        self._objectives, self._outputs = history.objectives.shape[1], len(fits)
 
-    def __call__(self, points: Array) -> Scores:
-        genes = self._coding.encode(points)
-        values = np.empty((len(points), len(self._centre)))
-        for columns, fit in self._fits:
-            values[:, columns] = fit(genes)
-        with np.errstate(over="ignore"):
-            values = np.nan_to_num(self._centre + self._scale * np.sinh(values.clip(-20.0, 20.0)))
+    def __call__(self, points: Array, caution: float = 0.0, hope: float = 0.0) -> Scores:
+        """Margins are lowered by `caution` standard deviations, and objectives by `hope`."""
         split = self._objectives
-        return Scores(points, values[:, :split], values[:, split:-1], (values[:, split:] >= 0).all(axis=1))
+        values = self._processes(self._columns(points), -np.where(np.arange(self._outputs) < split, hope, caution))
+        return Scores(points, values[:, :split], values[:, split:], values[:, split:].min(axis=1) >= 0)
+
+    def _fit(self, key: int, x: Array, y: Array) -> tuple[gaussian.Process, Indices, Indices]:
+        if np.isfinite(y).any():  # An endless margin is as good as the largest one seen.
+            y = y.clip(y[np.isfinite(y)].min(), max(y[np.isfinite(y)].max(), 0.0))
+        rows = np.flatnonzero(np.isfinite(y))
+        x, y = x[rows], y[rows].clip(-_HUGE, _HUGE)
+        views = np.arange(x.shape[1]).reshape(2, -1)
+        usual = gaussian.usual_shape(views.shape[1])
+        if len(y) == 0 or np.ptp(y) < 1 / _HUGE:
+            return gaussian.constant(y[0] if len(y) else 0.0, usual), rows[:0], views[0]
+        shapes = self._tunings.setdefault(key, {})
+        if (view := self._chosen.get(key)) is not None:
+            return gaussian.fit(x[:, views[view]], y, shapes[view], bends=view == 1), rows, views[view]
+        tuned = [
+            gaussian.tune(x[:, columns], y, shapes.get(view, usual), view == 1) for view, columns in enumerate(views)
+        ]
+        shapes.update(enumerate(process.shape for process in tuned))
+        view = self._chosen[key] = int(np.argmin([process.surprise for process in tuned]))
+        return tuned[view], rows, views[view]
+
+    def _columns(self, points: Array) -> Array:
+        """The genes by their variables' values, and then again by the logarithms."""
+        coding, views = self._coding, (points.copy(), points.copy())
+        for index, axis in enumerate(self._space.axes):
+            if (known := axis.values) is not None:
+                share = points[:, index]
+                if len(known) > 2:
+                    values = np.interp(share * (len(known) - 1), np.arange(len(known)), known)
+                    share = views[0][:, index] = views[1][:, index] = (values - known[0]) / (known[-1] - known[0])
+                if known[0] > 0:
+                    growth = (known[-1] - known[0]) / max(known[0], 1 / _HUGE)
+                    views[1][:, index] = np.log1p(growth * share) / np.log1p(growth)
+        genes = [coding.encode(view) for view in views]
+        categories = [
+            np.rint(genes[0][:, [gene]] * (levels - 1)) == np.arange(levels)
+            for gene in np.flatnonzero(coding.unordered)
+            if 2 < (levels := coding.levels[gene] or 0) <= _MOST_CATEGORIES
+        ]
+        return np.concatenate([columns for view in genes for columns in (view, *categories)], axis=1)
 
 
-def _fit(genes: Array, values: Array) -> Callable[[Array], Array]:
-    varying = (genes != genes[:1]).any(axis=0)
-    if varying.any():
-        for kernel, degree in (("cubic", 1), ("linear", 0)):
-            try:
-                fit = RBFInterpolator(genes[:, varying], values, kernel=kernel, degree=degree, smoothing=1e-9)  # type: ignore[call-overload]
-            except (ValueError, np.linalg.LinAlgError):
-                continue  # Too few designs, or all in one plane, for a linear trend.
-            return lambda at: np.asarray(fit(at[:, varying]))
-    return lambda at: np.tile(values.sum(axis=0) / max(len(values), 1), (len(at), 1))
+def _outputs(history: Scores, archive: Archive) -> dict[int, Array]:
+    """What to fit, under keys that stay the same from one fit to the next."""
+    objectives, margins = history.objectives.shape[1], history.margins / archive.violation.scales
+    tightness = np.fmin.reduce(archive.pool.margins / archive.violation.scales, axis=0, initial=np.inf)
+    order = np.argsort(tightness, kind="stable")
+    outputs = dict(enumerate(history.objectives.T))
+    outputs |= {objectives + int(index): margins[:, index] for index in order[:_MOST_MARGINS]}
+    if len(order) > _MOST_MARGINS:
+        outputs[-1] = np.fmin.reduce(margins[:, order[_MOST_MARGINS:]], axis=1)
+    outputs[-2] = np.where(history.feasible | (history.margins < 0).any(axis=1), 1.0, -1.0)
+    return outputs
 
 
-def promising_points(
-    problem: Problem, history: Scores, archive: Archive, coding: Genes, count: int, rng: np.random.Generator
-) -> Array:
-    """Up to `count` new points, from a short evolution on the surrogate."""
-    surrogate = Surrogate(history, archive, coding)
-    imagined, breeder, broods = copy.copy(archive), Breeder(coding), []
-    imagined.capacity = _CAPACITY
-    for _ in range(_GENERATIONS):
-        children = breeder.breed(Parents(imagined, coding, rng), _BROOD)
-        broods.append(surrogate(problem.snap(coding.decode(children))))
-        breeder.reward(imagined.add(broods[-1]))
-    candidates = Scores.join(broods)
-    candidates = candidates.take(problem.new_rows(candidates.points))
-    return _most_promising(candidates, archive, surrogate.genes, coding, count, rng)
-
-
-def _most_promising(
-    candidates: Scores, archive: Archive, sampled: Array, coding: Genes, count: int, rng: np.random.Generator
-) -> Array:
-    """One after another, the candidate that lies farthest ahead of the front and of those picked before it."""
-    if len(candidates) == 0:
-        return candidates.points
-    genes = coding.encode(candidates.points)
-    clearance = cdist(genes, sampled).min(axis=1)
-    violation = archive.violation(candidates)
-    front = archive.front.objectives if len(archive.front) else candidates.objectives.max(axis=0, keepdims=True)
-    low, span = extent(
-        np.concatenate([front, candidates.objectives[candidates.feasible].min(axis=0, keepdims=True)])
-        if candidates.feasible.any()
-        else front
-    )
-    unit = (candidates.objectives - low) / span
-    lead = np.min([_lead(unit, (row - low) / span) for row in front], axis=0)
-    picked = []
-    for _ in range(count):
-        # Some picks must keep their distance from all designs so far, or the fit would never learn anything new.
-        allowed = np.flatnonzero(clearance > _WIDEST_CLEARANCE * _CLEARANCE_RANGE ** rng.random())
-        if len(allowed):
-            row = allowed[np.lexsort((-lead[allowed], violation[allowed]))[0]]
-            picked.append(row)
-            clearance = np.minimum(clearance, np.linalg.norm(genes - genes[row], axis=1))
-            if unit.shape[1] > 1:
-                lead = np.minimum(lead, _lead(unit, unit[row]))
-    return candidates.points[picked]
-
-
-def _lead(candidates: Array, design: Array) -> Array:
-    """By how much each candidate beats a design in its best objective; negative if the design dominates it."""
-    return np.asarray((design - candidates).max(axis=1))
+def _scrambled(count: int) -> Indices:
+    return np.random.default_rng(count).permutation(count)

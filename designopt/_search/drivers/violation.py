@@ -6,6 +6,7 @@ from designopt._search.scores import Scores
 from designopt.typing import Array
 
 _SAMPLE = 1000  # Enough designs for a median.
+_THIN_BAND = 0.02  # Of its margins' usual size: chance hits such a band once in a hundred tries.
 
 
 def typical_sizes(values: Array) -> Array:
@@ -19,10 +20,14 @@ def typical_sizes(values: Array) -> Array:
 
 
 class Violation:
-    """Each margin's scale is fixed by the first batch that shows one, so that values stay comparable."""
+    """Each margin's scale is fixed by the first batch that shows one, so that values stay comparable.
+
+    `has_thin_band` says that two margins nearly cancel, as the sides of an equality do.
+    """
 
     def __init__(self, constraints: int) -> None:
         self._scales = np.full(constraints, np.nan)
+        self.has_thin_band = False
 
     @property
     def scales(self) -> Array:
@@ -32,6 +37,11 @@ class Violation:
         unknown = np.isnan(self._scales)
         if unknown.any():
             self._scales[unknown] = typical_sizes(scores.margins[:_SAMPLE, unknown])
+            order = np.argsort(self._scales)
+            with np.errstate(all="ignore"):
+                sums = np.abs(scores.margins[:_SAMPLE, order[1:]] + scores.margins[:_SAMPLE, order[:-1]])
+            widths = np.fmax.reduce(sums, axis=0, initial=-1.0)
+            self.has_thin_band |= bool(((widths >= 0) & (widths < _THIN_BAND * self._scales[order[1:]])).any())
 
     def __call__(self, scores: Scores) -> Array:
         """Zero if and only if feasible."""

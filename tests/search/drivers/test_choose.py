@@ -1,10 +1,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from designopt._errors import InputError
-from designopt._search.drivers import DRIVER_NAMES, Plan, choose
+from designopt._search.drivers import DRIVER_NAMES, Plan, choose, modelled_designs
 from designopt._search.space import Axis, Space
 from tests.support.search_problems import bowls, drive, smooth_space
 
@@ -17,14 +18,22 @@ SMALL, LARGE = Space((Axis(50),) * 2), Space((Axis(1000),) * 3)
         (SMALL, None, False, Plan("grid", 2500)),
         (SMALL, 9000, True, Plan("grid", 2500)),
         (SMALL, 2000, False, Plan("evolution", 2000)),
-        (SMALL, None, True, Plan("tpe", None)),
+        (SMALL, None, True, Plan("surrogate", None)),
         (LARGE, None, False, Plan("evolution", None)),
-        (smooth_space(2), 200, False, Plan("tpe", 200)),
-        (smooth_space(2), 1000, True, Plan("tpe", 1000)),
+        (smooth_space(2), 200, False, Plan("surrogate", 200)),
+        (smooth_space(2), 1000, True, Plan("surrogate", 1000)),
     ],
 )
 def test_auto(space, budget, slow, plan):
     assert choose("auto", space, budget, slow) == plan
+
+
+@pytest.mark.parametrize("slow", [False, True])
+def test_the_surrogate_hands_over_by_degrees(slow):
+    modelled = np.array([min(budget, modelled_designs(budget, slow)) for budget in range(1, 6000)])
+    assert modelled[499] == 500
+    assert modelled[-1] == 0
+    assert np.abs(np.diff(modelled)).max() == 1
 
 
 @pytest.mark.parametrize("name", DRIVER_NAMES[1:])

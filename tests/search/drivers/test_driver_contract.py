@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from designopt._search.drivers import DRIVER_NAMES, Plan, choose
+from designopt._search.drivers import DRIVER_NAMES, Plan, choose, search
+from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt._search.space import Axis, Space
-from tests.support.search_problems import SMOOTH, bowls, drive, scored, smooth_space
+from tests.support.search_problems import SMOOTH, Run, bowls, drive, scored, smooth_space
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,7 +18,7 @@ BUDGETS = {
     "grid": 300,
     "sobol": 600,
     "evolution": 4000,
-    "tpe": 32,
+    "surrogate": 32,
     "scipy": 2500,
     "optuna-nsga2": 110,
     "optuna-nsga3": 110,
@@ -46,7 +47,7 @@ def assert_spends(run, space, budget):
 
 
 def test_every_strategy_is_under_contract():
-    plans = itertools.product(DRIVER_NAMES, [100, 1000])
+    plans = itertools.product(DRIVER_NAMES, [100, 3000])
     assert {choose(name, STEPPED, budget, False).strategy for name, budget in plans} == set(BUDGETS)
 
 
@@ -72,7 +73,9 @@ def test_any_number_of_objectives_and_limits(plan, space, objectives, constraint
 @pytest.mark.parametrize("dimensions", [1, 200])
 def test_any_number_of_variables(plan, dimensions):
     space = Space((Axis(1000), *[Axis(1)] * (dimensions - 1))) if plan.strategy == "grid" else smooth_space(dimensions)
-    budget = plan.budget if dimensions == 1 else {"tpe": 17, "optuna-tpe": 12}.get(plan.strategy, plan.budget // 2)
+    budget = (
+        plan.budget if dimensions == 1 else {"surrogate": 17, "optuna-tpe": 12}.get(plan.strategy, plan.budget // 2)
+    )
     assert_spends(drive(Plan(plan.strategy, budget), space, bowls(2)), space, budget)
 
 
@@ -94,6 +97,7 @@ AWKWARD = {
     "failing": lambda x: scored(x, np.full((len(x), 2), np.nan), np.full((len(x), 1), np.nan)),
     "patchy": _patchy,
     "flat": lambda x: scored(x, np.zeros((len(x), 2)), np.zeros((len(x), 1))),
+    "endless": lambda x: scored(x, x[:, :1], np.where(x[:, :1] > 0.4, np.inf, x[:, :1] - 0.2)),
     "extreme": lambda x: scored(x, np.column_stack([1e300 * x[:, 0], -1e-300 * x[:, 0]]), 1e300 * (x[:, -1:] - 0.2)),
 }
 
@@ -107,6 +111,19 @@ def test_known_designs_count_and_are_not_repeated(plan, space):
     known = drive(Plan(plan.strategy, plan.budget // 2), space, bowls(2)).trials
     points = Scores.join([known, drive(plan, space, bowls(2), known=known).trials]).points
     assert len(points) == len(np.unique(points, axis=0)) == plan.budget
+
+
+def test_margins_that_turn_out_to_be_a_vector(plan, space):
+    """The first design fails, and only an answer says how many entries there are."""
+    batches = []
+
+    def score(points):
+        failed = scored(points, np.full((len(points), 2), np.nan), np.full((len(points), 1), np.nan))
+        batches.append(bowls(2, 3)(points) if batches else failed)
+        return batches[-1]
+
+    search(plan, Problem(space, 2, 1, score=score, seed=0, budget=plan.budget))
+    assert_spends(Run(batches, ""), space, plan.budget)
 
 
 @pytest.mark.parametrize("kind", [ValueError, KeyboardInterrupt])
@@ -125,7 +142,13 @@ def test_an_error_in_scoring_passes_through(plan, space, kind):
 
 @pytest.mark.parametrize(
     "plan",
-    [Plan("evolution", 1000), Plan("tpe", 60), Plan("scipy", 1500), Plan("optuna-tpe", 80), Plan("optuna-nsga2", 400)],
+    [
+        Plan("evolution", 1000),
+        Plan("surrogate", 60),
+        Plan("scipy", 1500),
+        Plan("optuna-tpe", 80),
+        Plan("optuna-nsga2", 400),
+    ],
     ids=lambda plan: plan.strategy,
 )
 def test_the_limits_steer_the_search(plan, capfd):

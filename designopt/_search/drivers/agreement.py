@@ -1,0 +1,57 @@
+"""Where independent starts ended. If few of them reached the best result, a better one may well exist."""
+
+import numpy as np
+
+from designopt._search.drivers.archive import Archive, extent
+from designopt._search.drivers.violation import typical_sizes
+from designopt._search.scores import Scores
+from designopt.typing import Array
+
+_NEAR_ALONE, _NEAR = 1e-3, 1e-2  # Of the best value, or of the front's extent: finer than a design can be built.
+_ZERO = 1e-9  # Of the first values: near an optimum of zero, no share of it can be reached.
+_FIRM = 3  # Two starts may agree by chance.
+_MOST_JUDGED = 1000  # Each is compared with the whole front.
+
+
+class Agreement:
+    def __init__(self, objectives: int) -> None:
+        self._ends: Array = np.zeros((0, objectives))
+        self._usual_size = 0.0
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def learn(self, sample: Scores) -> None:
+        """Note how large the values are far from the optimum."""
+        self._usual_size = max(self._usual_size, float(np.nan_to_num(typical_sizes(sample.objectives)[0])))
+
+    def add(self, ends: Array) -> None:
+        """The objectives with which each start ended; NaN if it found nothing feasible."""
+        self._ends = np.concatenate([self._ends, ends])[:_MOST_JUDGED]
+
+    def agreed(self, archive: Archive) -> int:
+        """How many starts ended where no design is clearly better in every objective."""
+        front = archive.front.objectives
+        if len(front) == 0:
+            return 0
+        alone = front.shape[1] == 1
+        near = max(_NEAR_ALONE * abs(front[0, 0]), _ZERO * self._usual_size) if alone else _NEAR * extent(front)[1]
+        ends = self._ends[~np.isnan(self._ends[:, 0])] - near
+        return int((ends <= front).sum()) if alone else sum(not (front < end).all(axis=1).any() for end in ends)
+
+    def is_firm(self, archive: Archive) -> bool:
+        return self.agreed(archive) >= _FIRM
+
+    def describe(self, archive: Archive) -> str:
+        if len(self) == 0:
+            return "No independent start has checked this; another seed would."
+        if len(archive.front) == 0:
+            return f"Nor did any of {len(self):,} independent starts find one."
+        goal = (
+            f"{100 * _NEAR_ALONE:g} % of the best value"
+            if self._ends.shape[1] == 1
+            else f"{100 * _NEAR:g} % of the front"
+        )
+        agreed = self.agreed(archive)
+        count = f"Of {len(self):,} independent start{'s' * (len(self) > 1)}, {agreed:,} ended within {goal}"
+        return f"{count}." if agreed >= _FIRM else f"{count}, so a better design may exist: compare with another seed."

@@ -1,0 +1,100 @@
+"""A problem as a local solver wants it: smooth between the levels, well scaled, with slopes and without gaps."""
+
+import numpy as np
+
+from designopt._search.drivers.slopes import INSIDE, Differences
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
+from designopt.typing import Array, Indices
+
+# Up to here, a second call of a cheap model costs more than slopes that are not needed. Long runs need fewer of them.
+_FEW_AXES, _FEW_AXES_ALONE = 32, 12
+_FAILURE_COST = 10.0  # Far more than a step gains, since slopes are scaled to one.
+_CRAWL, _MOST_CRAWLS = 0.1, 4  # Steps under a tenth of a difference follow only its error.
+_BOLDNESS = 100.0  # Without limits, long first steps make the line searches exact, which a steep valley needs.
+_FAR = 1e9  # SLSQP takes no endless margin.
+
+
+class Halt(Exception):
+    """SLSQP limits its iterations but not its line searches, which at a kink or a jump lead nowhere."""
+
+
+class Relaxed:
+    """The weighted objectives, then the room under each ceiling and limit, as functions of the `free` axes.
+
+    `x` is the latest point, `last` its values, and `path` has the design nearest to every point so far.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Scores,
+        free: Indices,
+        differences: Differences,
+        weights: Array,
+        ceilings: Array,
+        calls: int,
+        ignores_limits: bool,
+    ) -> None:
+        problem.remember(start)
+        self._problem, self._start, self._weights, self._ceilings = problem, start, weights, ceilings
+        self._ignores_limits = ignores_limits
+        self._few_axes = _FEW_AXES_ALONE if problem.objectives == 1 else _FEW_AXES
+        self._calls, self._crawls, self._widths = calls, 0, differences.widths(free)
+        self._values: dict[bytes, Array] = {}
+        self._slopes: dict[bytes, Array] = {}
+        self.free, self.path, self.x = free, [start], start.points[0, free]
+        self._scales = np.ones(1 + np.isfinite(ceilings).sum() + (0 if ignores_limits else problem.constraints))
+        self.last, self.last_slopes = self._scales, np.zeros((len(self._scales), len(free)))
+        table, slopes = self._measure(self.x, with_slopes=True)
+        lengths = np.hypot.reduce(slopes, axis=1, initial=0.0)
+        self._scales = np.where(lengths > 0, lengths, np.where(np.abs(table) > 0, np.abs(table), 1.0))
+        self._scales[0] /= 1.0 if len(lengths) > 1 else _BOLDNESS
+        self._note(self.x, table / self._scales, slopes / self._scales[:, None])
+
+    def values(self, x: Array) -> Array:
+        if x.tobytes() not in self._values:
+            self._crawls = self._crawls + 1 if (np.abs(x - self.x) < _CRAWL * self._widths).all() else 0
+            if len(self._slopes) >= self._calls or self._crawls >= _MOST_CRAWLS or not np.isfinite(x).all():
+                raise Halt
+            self._note(x, *self._measure(x, with_slopes=len(x) <= self._few_axes and not self._problem.slow))
+        return self._values[x.tobytes()]
+
+    def slopes(self, x: Array) -> Array:
+        if x.tobytes() not in self._slopes:
+            self._note(x, *self._measure(x, with_slopes=True))
+        return self._slopes[x.tobytes()]
+
+    def points(self, x: Array) -> Array:
+        points = self._start.points.repeat(len(x), axis=0)
+        points[:, self.free] = x
+        return points
+
+    def _note(self, x: Array, table: Array, slopes: Array) -> None:
+        if slopes.size:
+            self._slopes[x.tobytes()] = self.last_slopes = slopes
+        design = self.path[-1]
+        table = table.clip(-_FAR, _FAR) + self.last_slopes @ (x - design.points[0, self.free])
+        table[1:] -= INSIDE
+        # A skipped margin keeps its last value. A missing objective is made bad, so that the line search backs off.
+        self.x, self.last = x.copy(), np.where(np.isnan(table), self.last, table)
+        values = self._values[x.tobytes()] = self.last.copy()
+        if not design.feasible[0] and (np.isnan(table[0]) or not (design.margins < 0).any()):
+            values[0] += _FAILURE_COST
+
+    def _measure(self, x: Array, with_slopes: bool) -> tuple[Array, Array]:
+        """The values at the design nearest to `x`, and the slopes from there: toward `x` where it lies well off."""
+        nearest = self._problem.snap(self.points(x[None]))[0, self.free]
+        side = np.where(np.abs(x - nearest) > _CRAWL * self._widths, x - nearest, 0.5 - nearest)
+        steps = np.diag(np.copysign(self._widths, side))[: len(x) * with_slopes]
+        scores = self._problem.evaluate(self.points(np.vstack([nearest, nearest + steps])))
+        scores = scores.unlimited if self._ignores_limits else scores
+        self.path.append(scores.take(slice(1)))
+        with np.errstate(all="ignore"):
+            change = scores.objectives - np.nan_to_num(self._start.objectives)
+            value = np.where(self._weights > 0, change, 0.0) @ self._weights
+            room = (self._ceilings - scores.objectives)[:, np.isfinite(self._ceilings)]
+            table = np.column_stack([value, room, scores.margins])[:, : len(self._scales)] / self._scales
+            taken = (scores.points[1:] - scores.points[0])[:, self.free].diagonal()
+            slopes = (table[1:] - table[0]).T / taken
+        return table[0].clip(-1e300, 1e300), np.where(np.isfinite(slopes), slopes, 0.0)
