@@ -82,11 +82,13 @@ def _looks_sorted(array: Column, inputs: Columns) -> bool:
 
 
 def _is_sorted(column: Column) -> bool:
-    if column.dtype.kind not in "fiu" or column.ndim > 1 or column[0] == column[-1]:
+    if column.dtype.kind not in "fiu" or column.ndim > 1:
+        return False
+    # The first rows settle nearly every case, and a batch may have a million.
+    if sorted(head := column[:_CONVINCING_COUNT].tolist()) not in (head, head[::-1]) or column[0] == column[-1]:
         return False
     rising = column if column[0] < column[-1] else column[::-1]
-    # The first rows settle nearly every case, and a batch may have a million.
-    return all((part[:-1] <= part[1:]).all() for part in (rising[:_CONVINCING_COUNT], rising))
+    return bool((rising[:-1] <= rising[1:]).all())
 
 
 def _refuse_moved(name: str, array: Column, alone: _Alone, again: _Alone) -> None:
