@@ -9,15 +9,18 @@ from designopt._errors import ModelError
 from designopt._evaluation.runner import Runner
 from designopt._fit.descent import Misfit, other_starts
 from designopt._fit.doubts import bound_warnings, determination_warnings, noise_warnings, rival_warnings
-from designopt._fit.intervals import find_directions, find_intervals, find_spread
-from designopt._fit.measurements import Bench
+from designopt._fit.intervals import Directions, find_directions, find_intervals, find_spread
+from designopt._fit.measurements import Bench, Measurements
 from designopt._fit.noise import magnitudes, read_stated
 from designopt._fit.patterns import LARGE_MISS, is_exact, misfit_warnings, relative_miss
 from designopt._fit.predictor import Predictor
-from designopt._fit.weights import find_weights
+from designopt._fit.weights import Weights, find_weights
 from designopt.typing import Array, Column
 
 _MOST_WEIGHINGS = 4
+_MOST_RESTARTS = 2
+_CLEARLY_BETTER = 0.25
+"""A fall of the misfit that is worth starting again for: that of half a standard error."""
 _SETTLED = 0.05
 """The weights are final once they change by less than this share."""
 _ON_BOUND = 1e-6
@@ -52,19 +55,16 @@ def fit_bench(bench: Bench, noise: Mapping[str, object], progress: Callable[[int
         predictor = Predictor(bench, runner, progress)
         misfit = Misfit(predictor, measured.values, usual)
         (best, converged), *rivals = _minima(bench, misfit, guess)
-        for weighing in range(_MOST_WEIGHINGS + 1):
-            predictor.choose_steps(best, usual)
-            slopes = predictor.slopes(best)
-            directions = find_directions(slopes, usual, predictor.slope_error)
-            weights = find_weights(measured, predictor.at(best), slopes @ directions.seen, stated)
-            change, misfit = weights.noise / misfit.noise, replace(misfit, noise=weights.noise)
-            # The same share for all moves no minimum.
-            if change.max() < (1 + (_SETTLED if weighing else 1e-9)) * change.min() or weighing == _MOST_WEIGHINGS:
+        for restart in range(_MOST_RESTARTS + 1):
+            weighed = _weigh(measured, misfit, best, stated)
+            misfit, best, converged = weighed.misfit, weighed.point, converged and weighed.converged
+            slopes, directions, weights = weighed.slopes, weighed.directions, weighed.weights
+            spread = find_spread(slopes, directions, weights)
+            intervals, met = find_intervals(misfit, best, spread)
+            if misfit.at(met) > misfit.at(best) - _CLEARLY_BETTER or restart == _MOST_RESTARTS:
                 break
-            best, converged = misfit.descend(best)
-        best = _onto_bounds(misfit, best)
-        predicted, spread = predictor.at(best), find_spread(slopes, directions, weights)
-        intervals = find_intervals(misfit, best, spread)
+            best, converged = misfit.descend(met)
+        predicted = predictor.at(best)
         warnings = [
             *([] if converged else ["The fit did not come to rest. Start it from these values with --set."]),
             *misfit_warnings(measured, predicted, slopes @ directions.seen, weights.noise, stated),
@@ -75,6 +75,32 @@ def fit_bench(bench: Bench, noise: Mapping[str, object], progress: Callable[[int
             *_rejections(bench, predictor.failures(best)),
         ]
         return Fitted(bench, best, intervals, predicted, predictor.at(guess), tuple(warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed:
+    misfit: Misfit
+    point: Array
+    converged: bool
+    slopes: Array
+    directions: Directions
+    weights: Weights
+
+
+def _weigh(measured: Measurements, misfit: Misfit, point: Array, stated: Mapping[str, Array]) -> _Weighed:
+    """Finds the weights at a minimum and the minimum for those weights, until they agree."""
+    predictor, usual, converged = misfit.predictor, magnitudes(measured), True
+    for weighing in range(_MOST_WEIGHINGS + 1):
+        predictor.choose_steps(point, usual)
+        slopes = predictor.slopes(point)
+        directions = find_directions(slopes, usual, predictor.slope_error)
+        weights = find_weights(measured, predictor.at(point), slopes @ directions.seen, stated)
+        change, misfit = weights.noise / misfit.noise, replace(misfit, noise=weights.noise)
+        # The same share for all moves no minimum.
+        if change.max() < (1 + (_SETTLED if weighing else 1e-9)) * change.min() or weighing == _MOST_WEIGHINGS:
+            break
+        point, converged = misfit.descend(point)
+    return _Weighed(misfit, _onto_bounds(misfit, point), converged, slopes, directions, weights)
 
 
 def _minima(bench: Bench, misfit: Misfit, guess: Array) -> list[tuple[Array, bool]]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 from scipy.optimize import brentq
+from scipy.stats import qmc
 
 from designopt._fit.descent import Misfit
 from designopt._fit.weights import Weights
-from designopt.typing import Array, Mask
+from designopt.typing import Array, Indices, Mask
 
 CONFIDENCE = 0.95
 
@@ -19,6 +20,11 @@ _INVOLVED = 0.03
 _END_PRECISION = 0.02
 _MOST_TRIES = 10
 _GROWTH = 4.0
+_CURVED = 0.1
+"""Where an end is this far from the tangent's, the model may have a jump, with more good points behind it."""
+_CLOUD_POINTS = 128
+_CLOUD_REACH = 3.0
+_MOST_CLOUDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +79,46 @@ def _half_width(means: Array, deviations: Array) -> float:
     return float(brentq(excess, 0, np.quantile(np.abs(means) + 4 * deviations, 0.99), rtol=1e-4))
 
 
-def find_intervals(misfit: Misfit, best: Array, spread: Spread) -> Array:
-    """Low and high for each input, by the profile of the misfit, so that a curved model gets an uneven interval."""
-    intervals = np.full((len(best), 2), np.nan)
-    for at in np.flatnonzero(np.isfinite(spread.reach)).tolist():
-        intervals[at] = [_end(misfit, best, spread, at, side) for side in (-1, 1)]
-    return intervals
+def find_intervals(misfit: Misfit, best: Array, spread: Spread) -> tuple[Array, Array]:
+    """Low and high for each input, by the profile of the misfit; and the best point that was met on the way."""
+    intervals, which = np.full((len(best), 2), np.nan), np.flatnonzero(np.isfinite(spread.reach))
+    for at in which.tolist():
+        intervals[at] = [_end(misfit, best, spread, at, side, best) for side in (-1, 1)]
+    tangent = (spread.reach * np.sqrt(np.diag(spread.covariance)))[which]
+    expected = np.clip(
+        best[which] + np.outer([-1, 1], tangent), misfit.predictor.low[which], misfit.predictor.high[which]
+    )
+    if (np.abs(intervals[which].T - expected) <= _CURVED * tangent).all():
+        return intervals, best
+    met = best
+    for seed in range(_MOST_CLOUDS):
+        sides = np.abs(intervals[which].T - best[which])
+        reach = np.maximum(np.where(np.isfinite(sides), sides, 0).max(axis=0), tangent)
+        points = _cloud(misfit, best, spread, which, reach, seed)
+        sums, before = misfit.at_each(list(points)), intervals.copy()
+        met = min(met, points[sums.argmin()], key=misfit.at)
+        for at in which.tolist():
+            good = points[sums - misfit.at(best) < spread.reach[at] ** 2]
+            for end, side in enumerate((-1, 1)):
+                if len(beyond := good[side * good[:, at] > side * intervals[at, end]]):
+                    intervals[at, end] = _end(misfit, best, spread, at, side, beyond[(side * beyond[:, at]).argmax()])
+        if np.array_equal(before, intervals, equal_nan=True):
+            break
+    return intervals, met
 
 
-def _end(misfit: Misfit, best: Array, spread: Spread, at: int, side: int) -> float:
+def _cloud(misfit: Misfit, best: Array, spread: Spread, which: Indices, reach: Array, seed: int) -> Array:
+    """Points around the best one, along the valley of the misfit."""
+    covariance = spread.covariance[np.ix_(which, which)]
+    deviations = np.sqrt(np.diag(covariance))
+    strengths, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    shares = 2 * qmc.Sobol(len(which), rng=seed).random(_CLOUD_POINTS) - 1
+    points = np.tile(best, (_CLOUD_POINTS, 1))
+    points[:, which] += (shares * np.sqrt(np.abs(strengths))) @ axes.T * reach * _CLOUD_REACH
+    return np.clip(points, misfit.predictor.low, misfit.predictor.high)
+
+
+def _end(misfit: Misfit, best: Array, spread: Spread, at: int, side: int, inside_point: Array) -> float:
     """Moves one input, with the others fitted again, until the misfit has risen enough. Infinite if it never does."""
     predictor, least = misfit.predictor, misfit.at(best)
     bound = float(predictor.high[at] if side > 0 else predictor.low[at])
@@ -92,9 +129,9 @@ def _end(misfit: Misfit, best: Array, spread: Spread, at: int, side: int) -> flo
         """1 at the end of the interval."""
         return float(np.sqrt(max(misfit.at(point) - least, 0.0)) / spread.reach[at])
 
-    inside, inside_rise, inside_point = 0.0, 0.0, best
+    inside, inside_rise = float(abs(inside_point[at] - best[at])), rise(inside_point)
     outside, outside_rise = np.inf, np.inf
-    distance = min(float(spread.reach[at] * np.sqrt(spread.covariance[at, at])), room)
+    distance = min(1.2 * inside or float(spread.reach[at] * np.sqrt(spread.covariance[at, at])), room)
     for attempt in range(_MOST_TRIES):
         point = np.clip(best + distance * along, predictor.low, predictor.high)
         # Where the tangent holds, as it mostly does, one evaluation settles this end.

@@ -134,3 +134,11 @@ def test_a_vector_is_fitted_entry_by_entry(tmp_path):
     found = designopt.fit(study, {"x": [1, 2, 3], "y": [5.0, 8.01, 11.0]}, "c", out=tmp_path / "new.toml")
     assert [found["c[0]"], found["c[1]"]] == pytest.approx([2, 3], abs=0.02)
     assert designopt.evaluate(tmp_path / "new.toml", {"x": 2})["y"][0] == pytest.approx(8, abs=0.02)
+
+
+def test_an_interval_reaches_behind_a_jump_of_the_model():
+    def stepped(x=0.0):
+        return {"y": x + np.where((x > 0.5) & (x < 2.2), 5.0, 0.0) - np.where(x >= 2.2, 2.0, 0.0)}
+
+    found = designopt.fit({"model": stepped}, {"y": [0.0]}, "x", noise={"y": 1.0})
+    assert [found["x_low"], found["x"], found["x_high"]] == pytest.approx([-1.96, 0, 3.96], abs=0.06)
