@@ -18,7 +18,7 @@ _CHAINS = 400
 _WARM_UP = 10
 _KEPT = 15
 """With these, the length of an interval is good to about 2 %."""
-_PLAUSIBLE = 0.2
+_PLAUSIBLE = 0.1
 """A shape with these odds may be the true one, so the intervals must hold for it."""
 _LUCK = 0.5
 """Of several outputs, one may look precise by luck, and then outweigh the others. Each gives up so many values."""
