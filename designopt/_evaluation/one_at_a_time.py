@@ -20,10 +20,6 @@ _FLOATS = (float, np.float64)
 _MISSING_BY_KIND = {"text": None, "bool": False}
 
 
-def not_a_number(name: str) -> str:
-    return f"returned NaN or nothing for '{name}'"
-
-
 def sometimes_left_out(model: Model) -> set[str]:
     """The outputs that the model was seen to return for some designs of a batch, and not for others."""
     return _SOMETIMES_LEFT_OUT.get(model, set())
@@ -62,7 +58,7 @@ def _answer(model: Model, design: dict[str, Any]) -> Mapping[str, Any] | str:
     for name, cell in answer.items():
         if math.isnan(cell) if isinstance(cell, float) else cell.dtype.kind == "f" and np.isnan(cell).any():
             if not model.declares_outputs:
-                return not_a_number(name)
+                return f"returned NaN or nothing for '{name}'"
             answer[name] = cell if np.ndim(cell) else None
     return answer
 

@@ -78,10 +78,6 @@ class Runner:
 
         A model that takes `workdir` works in the result `folder`, under the numbers of the designs' `trials`.
         """
-        if request.given_outputs:
-            # The model is not called, so there is nothing to learn of its pace.
-            yield self._run_here(self._placement.task(designs, request))
-            return
         for rows in self._steps(length(designs), request):
             step, asked = take(designs, rows), replace(request, first=not self.answered)
             if not self.study.model.takes_workdir:

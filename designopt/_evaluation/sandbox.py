@@ -16,8 +16,7 @@ from designopt._errors import ModelError
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.parcel import Parcel
 from designopt._evaluation.pipeline import narrowing
-from designopt._evaluation.worker_process import TIMED_OUT as TIMED_OUT
-from designopt._evaluation.worker_process import WorkerProcess
+from designopt._evaluation.worker_process import TIMED_OUT, WorkerProcess
 from designopt.typing import Columns
 
 IS_WANTED: ContextVar[Callable[[], bool] | None] = ContextVar("is_wanted", default=None)

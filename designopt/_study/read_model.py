@@ -49,7 +49,7 @@ class UsersCode:
             with at("[model]"):
                 if _WORKDIR in given:
                     raise InputError(f"'{_WORKDIR}' is the folder in which a program runs. Rename the input.")
-                return program_model(table), table
+                return program_model(table, given), table
         with at("model"):
             function, stored = self.function(entry)
             model = built_in_model(entry.strip()) if function is None else as_model(function)

@@ -1,11 +1,13 @@
 """What tends to break on Windows. Run it there as `python tests/windows/checks.py`, or on Linux with under-wine.sh.
 
-With a scheduler's address as its argument, it also sends studies to that cluster.
+With a scheduler's address as its argument, it also sends studies to that cluster. The environment variable ONLY
+chooses checks by a part of their name.
 """
 
 import ctypes
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -140,6 +142,7 @@ def main():
         the_main_commands_work,
         *([a_model_runs_on_a_linux_cluster, a_program_runs_on_a_linux_cluster] if sys.argv[1:] else []),
     ]
+    checks = [check for check in checks if re.search(os.environ.get("ONLY", ""), check.__name__)]
     failed = 0
     for check in checks:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

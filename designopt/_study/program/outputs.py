@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from designopt._errors import InputError, ModelError
+from designopt._reading.code_pages import decode_narrow
 from designopt._reading.quantities import split_quantity
 from designopt._reading.units import convert
 from designopt._study.failure_text import ProgramFailed
@@ -65,19 +66,20 @@ def _text(folder: Path, file: str) -> str:
     if not (folder / file).is_file():
         raise ProgramFailed(f"the program wrote no {file}")
     content = (folder / file).read_bytes()
-    try:
-        # PowerShell redirects into UTF-16.
-        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    # PowerShell redirects into UTF-16. A log may hold any control character, so it is never refused as binary.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        text = decode_narrow(content.removeprefix(codecs.BOM_UTF8))[0]
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _json(file: str, text: str) -> dict[str, Any]:
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if any(dict(pairs)[name] is not value and dict(pairs)[name] != value for name, value in pairs):
+        last = dict(pairs)
+        if any(last[name] is not value and last[name] != value for name, value in pairs):
             raise ValueError("it gives one name two values")
-        return dict(pairs)
+        return last
 
     try:
         document = json.loads(text, object_pairs_hook=once_each)

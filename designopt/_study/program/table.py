@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -49,8 +49,11 @@ def program_table(source: Source) -> dict[str, Any] | None:
     return {**plain(table), "folder": folder.resolve().as_posix()}
 
 
-def program_model(written: Mapping[str, Any]) -> Model:
-    """From what `program_table` gives. It reads the files that the table names, and runs nothing."""
+def program_model(written: Mapping[str, Any], given: Collection[str] = ()) -> Model:
+    """From what `program_table` gives. It reads the files that the table names, and runs nothing.
+
+    `given` are the inputs that the study names. The table does not say which of its units are for inputs.
+    """
     table = _checked(written)
     units, descriptions, places = dict(table.units), {}, {}
     for name, entry in table.outputs.items():
@@ -71,8 +74,8 @@ def program_model(written: Mapping[str, Any]) -> Model:
     return Model(
         name=PureWindowsPath(table.command[0]).stem,
         function=Program(files, places, digests | files.digests),
-        inputs={},
-        outputs=quantities,
+        inputs={name: quantity for name, quantity in quantities.items() if name in given},
+        outputs={name: quantity for name, quantity in quantities.items() if name not in given},
         description=f"Runs {' '.join(table.command)} for each design.",
         vectorized=False,
         timeout=table.timeout,

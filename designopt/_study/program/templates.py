@@ -27,6 +27,8 @@ class InputTemplate:
     def check(self) -> None:
         from jinja2 import TemplateSyntaxError
 
+        if not self.text.strip():
+            raise InputError(f"{self.name} is empty. Save the program's input file under that name.")
         try:
             _environment().parse(self.text)
         except TemplateSyntaxError as error:
