@@ -4,12 +4,12 @@ python -m benchmarks.kills [--kills 50] [--seed 0]
 """
 
 import argparse
+import math
 import multiprocessing
 import tempfile
 import time
 import warnings
 from collections import Counter
-from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from designopt._search import journal
 KINDS = ("built-in", "solver", "reusing")
 # Parts are written this often, so that many kills fall into a write.
 _PART_SECONDS = 0.005
+_BEFORE_TRIALS = 0.15  # This share of the kills falls on the preparation of the folder.
 _PRELOADED = [
     "pandas",
     "designopt._api.run",
@@ -63,25 +64,24 @@ def _run(kind: str, out: Path) -> designopt.Result:
     )
 
 
-def _child(kind: str, out: Path, started: Event) -> None:
+def _child(kind: str, out: Path) -> None:
     journal._PART_SECONDS = _PART_SECONDS
-    started.set()
     _run(kind, out)
 
 
-def _run_for(kind: str, out: Path, seconds: float | None) -> float:
-    """Returns how long the run lived."""
+def _run_until(kind: str, out: Path, trial: float, seconds: float) -> None:
+    """Kills the run some `seconds` after it has stored a part that begins at or after a trial; below 0, its folder."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_PRELOADED)
-    started = context.Event()
-    process = context.Process(target=_child, args=(kind, out, started))
+    process = context.Process(target=_child, args=(kind, out))
     process.start()
-    started.wait()
-    start = time.monotonic()
+    while process.is_alive():
+        if out.exists() and max((int(path.stem[5:]) for path in part_paths(out)), default=-1) >= math.floor(trial):
+            break
+        time.sleep(_PART_SECONDS / 2)
     process.join(seconds)
     process.kill()
     process.join()
-    return time.monotonic() - start
 
 
 def kill_and_continue(kind: str, kills: int, seed: int) -> Counter[str]:
@@ -91,11 +91,11 @@ def kill_and_continue(kind: str, kills: int, seed: int) -> Counter[str]:
         place = Path(name)
         if kind == "reusing":
             designopt.run(_solver_study(60), place / "earlier", driver="sobol", evaluations=20, seed=1)
-        seconds = _run_for(kind, place / "unbroken", None)
-        unbroken = designopt.load(place / "unbroken")
-        for index, share in enumerate(np.random.default_rng(seed).random(kills)):
+        unbroken = _run(kind, place / "unbroken")
+        # By progress and not by the clock, so that the kills cover the run on a busy machine too.
+        for index, (share, delay) in enumerate(np.random.default_rng(seed).random((kills, 2))):
             out = place / f"killed-{index}"
-            _run_for(kind, out, share * seconds)
+            _run_until(kind, out, (share - _BEFORE_TRIALS) * len(unbroken.trials), delay * 4 * _PART_SECONDS)
             moment = (
                 "after the end" if (out / PARETO_FILE).exists() else "midway" if part_paths(out) else "before a trial"
             )

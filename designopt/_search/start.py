@@ -99,18 +99,22 @@ def _from_file(study: Study, path: str) -> tuple[Columns, list[str]]:
 
 
 def _from_values(study: Study, values: Mapping[str, object]) -> tuple[Columns, list[str]]:
-    known = {**study.inputs, **(study.catalog.quantities if study.catalog else {})}
-    known |= {CATALOG_ROW: Quantity(kind="integer")} if study.catalog else {}
+    """Other names are passed over, so that a row of a result will do."""
+    known = dict(study.inputs)
+    if study.catalog:
+        labels = {name: quantity for name, quantity in study.catalog.quantities.items() if quantity.kind == "text"}
+        known |= labels | {CATALOG_ROW: Quantity(kind="integer")}
+    given: dict[str, object] = {}
+    for key, raw in values.items():
+        given |= {entry_name(key, i): each for i, each in enumerate(raw)} if isinstance(raw, list) else {key: raw}
+    if missing := [variable.name for variable in study.variables if variable.name not in given]:
+        unknown = next((name for name in given if name not in known), None)
+        slip = f" '{unknown}' is no input. {suggest(unknown, known)}" if unknown else ""
+        raise InputError(f"give a value for {', '.join(missing)} too, which the study varies.{slip}")
     designs = {}
-    for key, given in values.items():
-        entries = {entry_name(key, i): raw for i, raw in enumerate(given)} if isinstance(given, list) else {key: given}
-        for name, raw in entries.items():
-            if name not in known:
-                raise InputError(f"'{name}' is no input of the study. {suggest(name, known)}")
-            with at(name):
-                designs[name] = repeated(read_value(typed(raw, known[name].unit), known[name]), 1)
-    if missing := [variable.name for variable in study.variables if variable.name not in designs]:
-        raise InputError(f"give a value for {', '.join(missing)} too, which the study varies.")
+    for name in [name for name in given if name in known]:
+        with at(name):
+            designs[name] = repeated(read_value(typed(given[name], known[name].unit), known[name]), 1)
     return _whole(study, _with_catalog_inputs(study, designs), [], "The start design", 1)
 
 

@@ -165,7 +165,9 @@ def test_looking_at_a_result_runs_no_code(cli, write, tmp_path):
 def test_a_result_of_format_1_opens_whole(cli):
     result = designopt.load(FORMAT_1)
     assert (len(result.trials), result.trials.feasible.sum(), len(result.front)) == (36, 6, 5)
-    assert result.trials.shape[1] == 38
+    stored = pd.read_parquet(FORMAT_1 / "trials")
+    assert stored.shape[1] == 38
+    pd.testing.assert_frame_equal(result.trials[stored.columns], stored)
     assert result.trials.stiffness.sum() == pytest.approx(58249.53437753964, rel=1e-14)
     assert result.units["worst_stress_amplitude"] == "MPa"
     picked = cli("pick", FORMAT_1, "--maximize", "peak_acceleration", "--json").json
@@ -207,3 +209,11 @@ def test_a_chosen_catalogue_row_is_part_of_the_stored_study(cli):
     cli("run", "hammer-stock", "--set", "part=000412", "--evaluations", 600, "--out", "out")
     assert cli("run", "out/study.toml", "--out", "out").status != 2
     assert set(designopt.load("out").trials.part) == {"000412"}
+
+
+def test_a_result_of_format_1_continues_as_it_began(cli):
+    shutil.copytree(FORMAT_1, "out")
+    outcome = cli("run", FORMAT_1 / "study.toml", "--out", "out")
+    assert outcome.status == 0
+    assert "corners alone" in outcome.err
+    pd.testing.assert_frame_equal(designopt.load("out").front, designopt.load(FORMAT_1).front)

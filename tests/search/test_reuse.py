@@ -169,7 +169,7 @@ def test_the_refusal_of_a_changed_limit_gives_the_command_that_reuses_the_folder
 @pytest.mark.parametrize("form", ["dict", "study", "frame", "file"])
 def test_a_start_design_comes_first_exactly_as_given(world, write, form):
     design = {"width": 3.1, "height": 9.9}
-    start = {"dict": design, "frame": pd.DataFrame([design]), "file": write("s.csv", "height;width\n9,9;3,1\n")}
+    start = {"dict": design, "frame": pd.DataFrame([design | {"area": 1.0, "failure": None}]), "file": write("s.csv", "height;width\n9,9;3,1\n")}
     study = world.study(step=None, search={"start": design} if form == "study" else {})
     result = designopt.run(study, start=start.get(form), evaluations=6)
     assert world.calls[0] == (3.1, 9.9)
@@ -218,3 +218,14 @@ def test_runs_under_a_time_limit_add_up_to_one_without(world, tmp_path, driver):
         assert len(result.trials) == 4 + count
         assert ("time limit" in repr(result)) == (count < 8)
     pd.testing.assert_frame_equal(result.trials, unbroken.trials)
+
+
+def test_catalogue_rows_are_known_by_their_values_after_the_file_has_changed(write):
+    rows = write("rows.csv", "part,x,price\n007,0.1,1\nB3,0.9,3\nB4,0.9,2.5\n")
+    study = {"model": lambda x: {"f": x * 2}, "catalog": {"file": rows}, "objectives": {"f": "max", "price": "min"}}
+    old = designopt.run(study, start={"part": "B4"})
+    assert old.trials.part[0] == "B4"
+    write("rows.csv", "part,x,price\nN,0.2,1\nB4,0.9,3\nB3,0.9,0.5\n")
+    result = designopt.run(study, reuse=old)
+    assert result.front[["part", "price", "catalog_row"]].values.tolist() == [["B3", 0.5, 4]]
+    assert result.trials.part[result.trials.trial_origin == "search"].tolist() == ["N"]
