@@ -169,7 +169,11 @@ def test_the_refusal_of_a_changed_limit_gives_the_command_that_reuses_the_folder
 @pytest.mark.parametrize("form", ["dict", "study", "frame", "file"])
 def test_a_start_design_comes_first_exactly_as_given(world, write, form):
     design = {"width": 3.1, "height": 9.9}
-    start = {"dict": design, "frame": pd.DataFrame([design | {"area": 1.0, "failure": None}]), "file": write("s.csv", "height;width\n9,9;3,1\n")}
+    start = {
+        "dict": design,
+        "frame": pd.DataFrame([design | {"area": 1.0, "failure": None}]),
+        "file": write("s.csv", "height;width\n9,9;3,1\n"),
+    }
     study = world.study(step=None, search={"start": design} if form == "study" else {})
     result = designopt.run(study, start=start.get(form), evaluations=6)
     assert world.calls[0] == (3.1, 9.9)
