@@ -106,7 +106,7 @@ class Driving:
         return Problem(
             encoding.space,
             len(study.objectives),
-            len(study.limits),
+            encoding.margins,
             score=self._score,
             seed=study.settings.seed,
             budget=self._trials.budget,

@@ -47,11 +47,11 @@ def test_a_file_that_we_did_not_write_is_never_replaced(cli, write, name):
 
 
 def test_a_study_file_that_was_edited_or_is_being_run_stays(cli):
-    cli("run", "leaf-spring", "--out", "out", "--evaluations", 600)
+    cli("run", "leaf-spring", "--out", "out")
     path = Path("out/study.toml")
     for text in (path.read_text(), "# Mine.\n" + path.read_text()):
         path.write_text(text)
-        assert cli("run", path, "--out", "out", "--evaluations", 700, "--overwrite").status == 0
+        assert cli("run", path, "--out", "out", "--seed", 1, "--overwrite").status == 0
         assert path.read_text() == text
     assert "left alone" in cli("run", "leaf-spring", "--out", "out", "--overwrite").err
     assert path.read_text() == text

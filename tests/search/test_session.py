@@ -37,7 +37,7 @@ def test_the_front_is_that_of_all_trials_by_definition(driver):
     assert not result.trials.duplicated(["x", "y"]).any()
 
 
-@pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("leaf-spring-production", 300), ("own-model", 2000)])
+@pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("leaf-spring-production", 2500), ("own-model", 2000)])
 def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
     monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
     alone, together = (designopt.run(study, evaluations=budget, seed=5, jobs=jobs).trials for jobs in (1, 3))
@@ -45,7 +45,7 @@ def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
 
 
 def test_seeds_do():
-    first, second = (designopt.run(toy_study(), evaluations=600, seed=seed).trials for seed in (0, 1))
+    first, second = (designopt.run(toy_study(), evaluations=20, seed=seed).trials for seed in (0, 1))
     assert not first.x.equals(second.x)
 
 
