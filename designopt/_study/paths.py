@@ -55,4 +55,13 @@ def with_absolute_paths(source: Source) -> dict[str, Any]:
             document[key] = {absolute(name): entry for name, entry in table.items()}
     if file := catalog_file(source):
         document["catalog"]["file"] = locate(source, file).as_posix()
+    if isinstance(search := document.get("search"), dict):
+        search |= {key: _located(source, search[key]) for key in search.keys() & {"start", "reuse", "learn"}}
     return document
+
+
+def _located(source: Source, entry: Any) -> Any:
+    """A path or a list of them; a start may also be a design."""
+    if isinstance(entry, list):
+        return [_located(source, part) for part in entry]
+    return locate(source, entry).as_posix() if isinstance(entry, str) else entry

@@ -9,6 +9,7 @@ import pytest
 
 import designopt
 from designopt._pick.restore import model_to_draw
+from designopt._reading.display import AS_STORED
 from designopt._report.drawings import Gallery
 
 ROOT = Path(__file__).parents[2]
@@ -34,7 +35,7 @@ def copy_out(folder, machine):
 
 def shown(result, folder):
     """The drawings of the front, and the datasheet without the lines that say where it came from."""
-    gallery = Gallery()
+    gallery = Gallery(AS_STORED)
     draws = model_to_draw(result._stored, result._code).drawings
     gallery.fill(
         draws, {name: column[:2] for name, column in result._stored.front.items()}, result._stored.record, 10**8, 60

@@ -111,7 +111,7 @@ def alerts(model, values):
 def test_what_is_left_out_is_said_until_it_is_given():
     assert "Give base_stiffness and carried_inertia" in alerts("abutment", evaluate("abutment", **POST))
     assert alerts("abutment", evaluate("abutment", **POST, base_stiffness=4e7, carried_inertia=10)) == ""
-    plate = evaluate("mounting-plate", **PLATE)
+    plate = evaluate("mounting-plate", **PLATE, support_stiffness=4.4e6)
     assert alerts("mounting-plate", plate) == ""
     assert "Give support_stiffness" in alerts("mounting-plate", plate.drop("support_stiffness"))
     assert "near rocking_frequency" in alerts("mounting-plate", evaluate("mounting-plate", **PLATE, amplitude=1))
