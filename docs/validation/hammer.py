@@ -20,7 +20,7 @@ from docs.validation.hammer_cases import (
     open_rig,
     rig_b,
 )
-from docs.validation.page import Row, bullets, comparison, misprints, number, percent, section, table
+from docs.validation.page import Row, comparison, misprints, number, percent, section, table
 
 _SOURCE = """
 Source: R. Gradewald, *Die Bewegungsvorgänge an elektrisch angetriebenen Kurbel-Feder-Hämmern*, Freiberger
@@ -29,17 +29,10 @@ Forschungshefte A 344, 1964. With η = √(c/m) / ω, his machines are:
 - Hammer A: m 0.444 kg, r 20 mm, e 18 mm, ω 125.6 1/s, η 1.4, k 0.2; housing 15 kg, pressed with 30 kp.
 - The open rig: r 18 mm, √(c/m) 37.7 1/s, undamped; e/r 0.9 unless stated.
 - Rig B: m 0.724 kg, r 9 mm, e 8.1 mm, √(c/m) 36.8 1/s, η 1.17, k 0.2, ρ 6 1/s.
-"""
 
-_NOT_MODELLED = [
-    "The motor: the crank's speed is prescribed, and does not sag under load.",
-    "A short connecting rod. The crosshead moves as a pure sine.",
-    "The strike itself: its duration, its stress waves, the tool's advance, and a restitution that varies with speed.",
-    "Dry friction, and the blows of the spring's seats. As in the source, one viscous decay rate stands for both.",
-    "The ram's weight, and the spring's own waves.",
-    "The operator's arm. The press force is constant, and the housing lands without rebound.",
-    "The source's measured energies are not compared: they are points in figures that we do not have.",
-]
+His measured energies are not compared: they are points in figures that we do not have. What the hammers leave out is
+under [Hammer with surge](#what-can-turn-the-verdict-on-the-production-pick).
+"""
 
 
 def sections() -> list[str]:
@@ -50,7 +43,6 @@ def sections() -> list[str]:
         _oscillograms(),
         section("Misprints in the thesis", misprints(_misprints()), level=3),
         _approximations(),
-        section("Not modelled in the hammer", bullets(_NOT_MODELLED), level=3),
     ]
 
 

@@ -5,8 +5,10 @@ import pytest
 
 from designopt.models import hammer as lumped
 from designopt.models._surge.filters import filter_weights
-from designopt.models._surge.jobs import batches, jobs_for
-from designopt.models._surge.layout import FILTERS
+from designopt.models._surge.jobs import batches, jobs_for, put_at_rest
+from designopt.models._surge.layout import FILTERS, LOG_RAM, LOG_STRIKE, RAM_SPEED
+from designopt.models._surge.stretch import room_for
+from designopt.models._surge.watch import record
 from designopt.models.surge_hammer import Mechanism, idle_force, operation, starting_margin
 from tests.support import surge_chain as chain
 from tests.support.surge_designs import HOUSING_MASS, on_coil, random_hammers, useful_hammers
@@ -138,3 +140,15 @@ def test_a_filter_damps_the_first_mode_as_asked():
     weights = filter_weights(np.array([transit]), np.array([2 * damping * transit / np.pi]), 26, 9)[0]
     response = weights @ np.exp(-1j * np.pi / transit * np.arange(17, 36))
     assert -np.log(abs(response)) / np.pi == pytest.approx(damping, rel=0.01)
+
+
+def test_a_ram_that_a_step_leaves_exactly_at_the_tool_still_rebounds():
+    (batch,) = batches(on_coil(3.4, 36, 6, 0, 0).flattened()[1])
+    jobs = jobs_for(batch)
+    put_at_rest(jobs, batch, 0.0)
+    jobs[:, RAM_SPEED] = -0.05
+    room = room_for(batch.mesh, np.float64)
+    room.bank[: jobs.shape[1]] = jobs.T
+    lines = record(room, batch.mesh, 3)
+    assert lines[LOG_STRIKE] == pytest.approx([0.05, 0, 0], rel=0.03)  # It takes a seat along, 2 % of its mass.
+    assert lines[LOG_RAM, -1] > 0

@@ -47,8 +47,9 @@ from ._surge_simulation import simulate
     as_built=Coil.as_built,
     caveats=(
         "`surge_damping` is an assumption until you measure it, and the stress depends on it. Run an endurance test.",
-        "Rod, plates and weight count only if the study gives them. A short rod can cost a fifth of the energy.",
+        "Rod, plates and weight count only if the study gives them. Each can break a limit that barely holds.",
         "The crank keeps its speed, the tool stays in place and the seats do not rebound.",
+        "Ten million load cycles are 69 hours at 1200 rpm.",
         *CAVEATS,
     ),
     quick=True,

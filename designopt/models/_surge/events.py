@@ -49,7 +49,8 @@ def _strike(bank: Column, lane: int, time: float, speed: float, gain: float) -> 
 @helper
 def resolve(bank: Column, lane: int) -> None:
     """Add the impulses of a step with an event. The bank holds where the bodies would get to without them."""
-    deflection, free, crosshead = bank[at.DEFLECTION, lane], bank[at.AIM + 2, lane], bank[at.AIM + 3, lane]
+    deflection = bank[at.DEFLECTION, lane]
+    free, crosshead = bank[at.AIM + at.FREE_RAM, lane], bank[at.AIM + at.NEXT_CROSSHEAD, lane]
     floor, impedance = bank[at.TOOL, lane] - bank[at.RAM, lane], bank[at.IMPEDANCE, lane]
     seat = bank[at.SEAT_MASS, lane] + impedance * bank[at.VISCOSITY, lane]
     ram_inertia, seat_inertia = 1 + bank[at.FRICTION, lane], seat + 0.5 * impedance
@@ -58,11 +59,10 @@ def resolve(bank: Column, lane: int) -> None:
     pull = bank[at.PULL, lane]
 
     # The step as it would be without any event.
-    speed = free + toward * max(toward * (bank[at.AIM + carried, lane] - free), 0.0) * seat_inertia / (
-        ram_inertia + seat_inertia
-    )
-    if not deflection:
-        speed = bank[at.AIM + 4, lane]
+    share = seat_inertia / (ram_inertia + seat_inertia)
+    speed = free + toward * share * max(toward * (bank[at.AIM + carried, lane] - free), 0.0)
+    if not deflection:  # It is locked to the crosshead.
+        speed = bank[at.AIM + at.STOPPED_RAM, lane]
     on_ram = ram_inertia * (speed - free)
     carried_push = seat_inertia * max(toward * (bank[at.AIM + carried, lane] - speed), 0.0)
     resting_push = seat_inertia * max(toward * (crosshead - bank[at.AIM + resting, lane]), 0.0)
@@ -73,15 +73,17 @@ def resolve(bank: Column, lane: int) -> None:
     steady = toward * carried_force if deflection else on_ram
     gain = (pull + steady) / (1 + seat) if is_carried else pull
 
+    # The times at which the ram passes the crosshead and hits the tool.
     closing = speed - crosshead - deflection
     passes = -deflection / closing if deflection * (speed - crosshead) < 0 else _NEVER
-    hits = floor / speed if speed < floor < 0 else _NEVER
+    hits = floor / speed if speed < floor else _NEVER
     if min(passes, hits) > 1:
         # The old stops hold to the end of the step.
         passes = 1.0
     first = min(passes, hits)
     if hits <= passes:
         jump = _strike(bank, lane, hits, speed + gain * (hits - 0.5), gain)
+        # The rebound may take it past the crosshead.
         apart = deflection + closing * hits
         passes = hits if not deflection else hits - apart / (closing + jump) if apart * (closing + jump) < 0 else _NEVER
     else:
@@ -97,6 +99,7 @@ def resolve(bank: Column, lane: int) -> None:
             now, later = blow * (1 - passes) + force * soon, blow * passes + force * (hits - passes - soon)
             _give(bank, lane, at.ON_RAM, now, later)
             _give(bank, lane, resting, -toward * now, -toward * later)
+    # Each old stop holds until its seat leaves it.
     if is_carried:
         _hold(bank, lane, carried, carried_push, carried_force, first)
     if is_carried or not deflection:

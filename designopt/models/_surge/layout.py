@@ -55,6 +55,7 @@ ON_RAM, BY_TOOL = 2, 3
 GIVEN = _next(4)  # In this step.
 OWED = _next(4)  # To the next one.
 # What a step tells an event: where the bottom seat, the top seat, the free ram, the crosshead and the stopped ram aim.
+FREE_RAM, NEXT_CROSSHEAD, STOPPED_RAM = 2, 3, 4
 AIM = _next(5)
 PULL = _next()  # Weight and friction.
 # What it tells the log.

@@ -100,7 +100,10 @@ def advance(bank: Column, mesh: at.Mesh, elapsed: int, steps: int, log: Column) 
         speed = _stopped(free, bottom, top, crosshead, share)
 
         deflection = load(bank, at.DEFLECTION)
-        eventful = ((deflection * (speed - crosshead) <= 0.0) & (deflection != 0.0)) | ((speed < floor) & (floor < 0.0))
+        passes = (deflection * (speed - crosshead) <= 0.0) & (deflection != 0.0)
+        # A ram that a step has left exactly at the tool, still moving, has yet to strike.
+        flies = (floor < 0.0) | ((last_speed < 0.0) & (by_tool == 0.0))
+        eventful = passes | ((speed < floor) & flies)
         lanes = flags(eventful)
         if lanes:
             for row, value in enumerate((bottom, top, free, crosshead, speed)):
@@ -116,10 +119,8 @@ def advance(bank: Column, mesh: at.Mesh, elapsed: int, steps: int, log: Column) 
             free += (load(bank, at.GIVEN + at.ON_RAM) + load(bank, at.GIVEN + at.BY_TOOL)) * per_ram
             speed = where(eventful, _stopped(free, bottom, top, crosshead, share), speed)
             bottom_given, top_given = bottom_given + load(bank, at.GIVEN), top_given + load(bank, at.GIVEN + 1)
-            ram_given, by_tool = (
-                ram_given + load(bank, at.GIVEN + at.ON_RAM),
-                by_tool + load(bank, at.GIVEN + at.BY_TOOL),
-            )
+            ram_given += load(bank, at.GIVEN + at.ON_RAM)
+            by_tool += load(bank, at.GIVEN + at.BY_TOOL)
         speed = max(speed, floor)
 
         dips = (last_speed <= 0.0) & (speed >= 0.0) & (by_tool == 0.0)
