@@ -21,11 +21,11 @@ class OurRun:
 
 
 def run_ours(case, evaluations, seed):
-    """Timed from the study to the finished result folder."""
+    """CPU time from the study to the finished result folder."""
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
+        start = time.process_time()
         result = designopt.run(case.study(), out=Path(folder) / "result", evaluations=evaluations, seed=seed, jobs=1)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         trials = np.where(result.trials[["feasible"]].to_numpy(), case.objectives_of(result.trials), np.nan)
         return OurRun(case.objectives_of(result.front), trials, seconds)
 

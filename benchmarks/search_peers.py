@@ -36,9 +36,9 @@ def run_pymoo(case, evaluations, seed):
 
     problem = Wrapped(n_var=len(low), n_obj=case.objectives, n_ieq_constr=case.constraints, xl=low, xu=high)
     algorithm = NSGA2(repair=Round()) if listed.any() else NSGA2()
-    start = time.perf_counter()
+    start = time.process_time()
     minimize(problem, algorithm, ("n_eval", evaluations), seed=seed)
-    return log.run(time.perf_counter() - start)
+    return log.run(time.process_time() - start)
 
 
 def run_optuna(case, evaluations, seed, sampler="NSGAIISampler"):
@@ -58,12 +58,12 @@ def run_optuna(case, evaluations, seed, sampler="NSGAIISampler"):
             trial.set_constraint(f"g{index}", value)
         return f[0].tolist()
 
-    start = time.perf_counter()
+    start = time.process_time()
     study = optuna.create_study(
         directions=["minimize"] * case.objectives, sampler=getattr(optuna.samplers, sampler)(seed=seed)
     )
     study.optimize(objective, n_trials=evaluations)
-    return log.run(time.perf_counter() - start)
+    return log.run(time.process_time() - start)
 
 
 class _Log:

@@ -4,6 +4,7 @@ It fills in what search_suite_peers.json lacks, so it goes on where it was stopp
 Every peer works in the unit cube, starts again whenever it has converged, and is scored on all that it evaluated.
 """
 
+import argparse
 import contextlib
 import json
 import warnings
@@ -16,7 +17,7 @@ from scipy import optimize
 from benchmarks.search_suite_problems import FEW, HALVES, suite_case
 
 SCORES = Path(__file__).with_suffix(".json")
-BUDGET, FEW_BUDGETS, SEEDS = 20_000, (50, 150), range(3)
+BUDGET, FEW_BUDGETS = 20_000, (50, 150)
 INSIDE = 1e-8  # Local solvers end on either side of a limit, so they aim this far inside.
 
 
@@ -214,8 +215,8 @@ def volume(front, box):
     )
 
 
-def score(case):
-    runs = {name: [run_peer(peer, case, BUDGET, seed) for seed in SEEDS] for name, peer in peers_of(case).items()}
+def score(case, seeds):
+    runs = {name: [run_peer(peer, case, BUDGET, seed) for seed in seeds] for name, peer in peers_of(case).items()}
     if case.objectives == 1:
         return {"gaps": {name: [gap(case, run) for run in own] for name, own in runs.items()}}
     fronts = {name: list(map(front_of, own)) for name, own in runs.items()}
@@ -225,13 +226,16 @@ def score(case):
     return {"box": box, "joint": volume(joint, box), "volumes": volumes}
 
 
-def score_few(case):
+def score_few(case, seeds):
     peers = {"COBYLA": _powell("COBYLA"), "COBYQA": _powell("COBYQA"), "GP": gaussian_process}
-    runs = {name: [run_peer(peer, case, max(FEW_BUDGETS), seed) for seed in SEEDS] for name, peer in peers.items()}
+    runs = {name: [run_peer(peer, case, max(FEW_BUDGETS), seed) for seed in seeds] for name, peer in peers.items()}
     return {str(n): {name: [gap(case, run[:n]) for run in own] for name, own in runs.items()} for n in FEW_BUDGETS}
 
 
 def main():
+    flags = argparse.ArgumentParser(description=__doc__)
+    flags.add_argument("--seeds", type=int, default=3, help="how many")
+    seeds = range(flags.parse_args().seeds)
     scores = json.loads(SCORES.read_text()) if SCORES.exists() else {}
     for half in HALVES.values():
         jobs = [(name, name, score) for name in half] + [
@@ -239,7 +243,7 @@ def main():
         ]
         for key, name, scorer in jobs:
             if key not in scores:
-                scores[key] = scorer(suite_case(name))
+                scores[key] = scorer(suite_case(name), seeds)
                 lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in scores.items())
                 SCORES.with_suffix(".part").write_text(f"{{\n{lines}\n}}\n")
                 SCORES.with_suffix(".part").replace(SCORES)

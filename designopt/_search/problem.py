@@ -28,6 +28,7 @@ class Problem:
     `known` designs were evaluated earlier. They count as `used`, against the budget, except `reused` many of them.
     `slow` says that a design takes longer than choosing it with care. `batch` is how many designs the user can
     evaluate side by side, if they said so. With a `spare_core`, a driver's own work may run beside `score`.
+    In a `robust` study, one design stands for many evaluations.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Problem:
         batch: int | None = None,
         reused: int = 0,
         spare_core: bool = False,
+        robust: bool = False,
     ) -> None:
         self.space = space
         self.objectives = objectives
@@ -65,6 +67,7 @@ class Problem:
             self._seen.add(keys[self._seen.new_rows(keys)])
         self.used = max(len(self._seen) - reused, 0)
         self.spare_core = spare_core
+        self.robust = robust
         self.has_driver = self.is_overlapped = False
 
     @property

@@ -53,5 +53,5 @@ class Agreement:
             else f"{100 * _NEAR:g} % of the front"
         )
         agreed = self.agreed(archive)
-        count = f"Of {len(self):,} independent start{'s' * (len(self) > 1)}, {agreed:,} ended within {goal}"
+        count = f"Of {len(self):,} independent start{'s' * (len(self) > 1)}, {agreed:,} came within {goal}"
         return f"{count}." if agreed >= _FIRM else f"{count}, so a better design may exist: compare with another seed."

@@ -36,7 +36,7 @@ _CHECK_GROWTH = 1.15  # A hypervolume is costly, so progress is judged five time
 _LEAST_EVALUATIONS, _LEAST_IF_ISLANDS_UNSETTLED, _LEAST_IF_INFEASIBLE = 20_000, 50_000, 100_000
 _LEAST_IF_DISPUTED = 200_000  # For one optimum that hardly any start has reached.
 _LEAST_ISLANDS = 12  # They miss a basin that draws a quarter of all starts in 3 % of runs.
-_MOST_EVALUATIONS = 2_000_000  # About a minute with a cheap model.
+_MOST_EVALUATIONS, _MOST_IF_ROBUST = 2_000_000, 250_000  # Either is a minute or two with a cheap model.
 
 
 def evolve(problem: Problem) -> str:
@@ -56,6 +56,7 @@ class _Evolution:
         self.islands = Islands(problem, self.coding, self.agreement, rng)
         self.polisher = Polisher(problem, archive, self.polish, rng)
         self.restarts = Restarts(problem, archive, self.polish, self.agreement, rng)
+        self.most = _MOST_IF_ROBUST if problem.robust else _MOST_EVALUATIONS
         self.freshness = 1.0
         self.unlearned: tuple[list[Outcome], Outcome] | None = None
 
@@ -71,12 +72,13 @@ class _Evolution:
             self.polisher.polish_if_due()
             self.advance.polish_scouts()
             self.restarts.catch_up(1.0 if problem.objectives == 1 else _RESTARTING_IF_THIN * self.advance.is_thin)
-            if problem.used >= next_check:
+            if problem.used >= next_check or (problem.budget is None and problem.used >= self.most):
                 self.learn()
                 self.stagnation.update(self.archive, problem.used)
                 next_check = _CHECK_GROWTH * problem.used
                 if problem.budget is None and (reason := self.reason_to_stop()):
                     self.polisher.polish_ends()
+                    self.islands.conclude()
                     return f"{reason} {self.agreement.describe(self.archive)}"
 
     def generation(self) -> None:
@@ -139,6 +141,6 @@ class _Evolution:
         explored = self.islands.settled >= _LEAST_ISLANDS or used >= _LEAST_IF_ISLANDS_UNSETTLED
         if used >= max(least, 2 * self.stagnation.improved_at) and explored:
             return self.stagnation.verdict(used)
-        if used >= _MOST_EVALUATIONS:
+        if used >= self.most:
             return f"The front was still improving after {used:,} evaluations; give a larger budget to go on."
         return None

@@ -41,7 +41,7 @@ class Islands:
         self._crossover = np.zeros((0, self.size))
         self._aim = np.zeros((0, 2, problem.objectives))
         self._record = np.zeros(0)
-        self._idle = np.zeros(0)
+        self._idle, self._age = np.zeros(0), np.zeros(0)
         self._tried_crossover = np.zeros(0)
 
     def propose(self, islands: int) -> Array:
@@ -83,6 +83,11 @@ class Islands:
         self._crossover[place] = self._tried_crossover[rows[won]]
         self._restart_settled(len(self._tried_crossover) // self.size)
 
+    def conclude(self) -> None:
+        """The search ends, so the islands that have had a fair time count as they stand."""
+        grown = np.flatnonzero(self._age > _PATIENCE)
+        self._agreement.add(self._objectives[grown, self._cost[grown].argmin(axis=1)])
+
     def _costs(self, scores: Scores, island: Indices, archive: Archive) -> Array:
         """For a feasible design, how far its worst objective lies beyond the island's aim."""
         unaimed = np.flatnonzero(np.isnan(self._aim[:, 0, 0]))
@@ -101,6 +106,7 @@ class Islands:
         self._aim[islands, 1] = span
 
     def _restart_settled(self, active: int) -> None:
+        self._age[:active] += 1
         cost = np.sort(self._cost[:active], axis=1)
         best, middle = cost[:, 0], cost[:, self.size // 2]
         better = middle < self._record[:active] - self._tolerance
@@ -113,11 +119,11 @@ class Islands:
         self._reset(done)
 
     def _grow(self, more: int) -> None:
-        for name in ("_genes", "_cost", "_objectives", "_crossover", "_aim", "_record", "_idle"):
+        for name in ("_genes", "_cost", "_objectives", "_crossover", "_aim", "_record", "_idle", "_age"):
             values = getattr(self, name)
             setattr(self, name, np.concatenate([values, np.zeros((more, *values.shape[1:]))]))
         self._reset(np.arange(len(self._genes) - more, len(self._genes)))
 
     def _reset(self, islands: Indices) -> None:
-        self._cost[islands], self._record[islands], self._idle[islands] = np.inf, np.inf, 0
+        self._cost[islands], self._record[islands], self._idle[islands], self._age[islands] = np.inf, np.inf, 0, 0
         self._crossover[islands], self._aim[islands], self._objectives[islands] = _FIRST_CROSSOVER, np.nan, np.nan

@@ -11,7 +11,7 @@ from designopt._search.drivers.breeding import Breeder
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.parents import Parents
 from designopt._search.drivers.polish import Goal, Polish
-from designopt._search.drivers.slopes import COARSE, Differences, sloped_axes
+from designopt._search.drivers.slopes import Differences, movable_axes
 from designopt._search.drivers.surrogate import Surrogate
 from designopt._search.problem import BudgetSpent, Problem
 from designopt._search.scores import Scores
@@ -41,7 +41,7 @@ def local_step(
     problem: Problem, surrogate: Surrogate, history: Scores, archive: Archive, turn: int, rng: np.random.Generator
 ) -> Array:
     """One point: the surrogate's optimum within reach of a good design."""
-    free = sloped_axes(problem.space, COARSE)
+    free = movable_axes(problem)
     caution, hope, reaches = _ATTITUDES[turn % len(_ATTITUDES) if problem.objectives == 1 else 0]
     reach = np.exp(rng.uniform(*np.log(reaches))) * len(free) ** 0.5 / 2
     start, goal = _start_and_goal(history, archive, rng)

@@ -8,7 +8,7 @@ import numpy as np
 from designopt._search.drivers.agreement import Agreement
 from designopt._search.drivers.archive import Archive, extent
 from designopt._search.drivers.polish import Goal, Polish
-from designopt._search.drivers.slopes import COARSE, FINE, sloped_axes
+from designopt._search.drivers.slopes import movable_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
@@ -37,7 +37,7 @@ class Restarts:
             agreement,
             rng,
         )
-        self._free = sloped_axes(problem.space, COARSE if problem.objectives == 1 else FINE)
+        self._free = movable_axes(problem)
         self._slsqp_spent = self._cma_spent = 0
         self._running: Iterator[int] | None = None
         self._broods = itertools.cycle([_SMALL_BROOD, _LARGE_BROOD])

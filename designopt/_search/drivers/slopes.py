@@ -9,7 +9,7 @@ from designopt._search.space import Space
 from designopt.typing import Array, Indices
 
 FINE = 250  # With so many levels, rounding to one costs less than a step along a slope gains.
-COARSE = 3  # Enough for a slope, if the search then goes on among the levels nearby.
+_COARSE = 3  # Enough for a slope, if the search then goes on among the levels nearby.
 SMOOTH = 1_000_000  # Here rounding does not matter at all.
 INSIDE = 1e-11  # A solver ends on either side of a limit, so it aims ten levels inside.
 _USUAL_WIDTH = 1e-6  # Of a range, until the noise is measured: well above the round-off of a model that iterates.
@@ -21,6 +21,11 @@ _ORDER, _ORDER_GAIN = 5, 252**0.5  # Fifth differences cancel a smooth trend, an
 
 def sloped_axes(space: Space, least_levels: int) -> Indices:
     return np.flatnonzero([axis.ordered and axis.levels >= least_levels for axis in space.axes])
+
+
+def movable_axes(problem: Problem) -> Indices:
+    """Those that a local solver moves. Breeding covers a front on coarse steps sooner."""
+    return sloped_axes(problem.space, _COARSE if problem.objectives == 1 else FINE)
 
 
 class Differences:

@@ -72,7 +72,7 @@ def test_the_stop_says_whether_starts_agreed():
         return scored(x, np.where((x == 0.375).all(axis=1), 0.5, 1 + x.sum(axis=1))[:, None])
 
     reason = drive("auto", smooth_space(2), needle, slow=True, known=needle(np.full((1, 2), 0.375))).reason
-    assert "Of 4 independent starts, 1 ended within 0.1 % of the best value, so a better design may exist" in reason
+    assert "Of 4 independent starts, 1 came within 0.1 % of the best value, so a better design may exist" in reason
 
 
 @pytest.mark.parametrize("plan", [Plan("surrogate", 96), Plan("evolution", 2000)], ids=lambda plan: plan.strategy)
