@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from designopt._columns import is_numeric
-from designopt._evaluation.corners import all_corners
-from designopt._names import FAILED_CORNER, FEASIBLE, margin_column, worst_column
+from designopt._names import FEASIBLE, margin_column, worst_column
 from designopt._search.scores import Scores
 from designopt._search.space import Axis, Space
 from designopt._study.study import Limit, Study
@@ -98,23 +97,6 @@ class Encoding:
             return np.asarray(designs()[name], float)
 
         return read
-
-
-class CornerOrder:
-    """Tries first the tolerance corners that have dropped most designs. Depends only on the trials so far."""
-
-    def __init__(self, study: Study) -> None:
-        self._corners = np.array(all_corners(study) if study.settings.robust else (), int)
-        self._drops = np.zeros(len(self._corners), int)
-
-    @property
-    def corners(self) -> tuple[int, ...]:
-        return tuple(self._corners[np.argsort(-self._drops[self._corners], kind="stable")].tolist())
-
-    def learn(self, trials: Columns) -> None:
-        if FAILED_CORNER in trials:
-            failed = trials[FAILED_CORNER]
-            self._drops += np.bincount(failed[~np.isnan(failed)].astype(int), minlength=len(self._drops))
 
 
 def _sides(limit: Limit) -> int:
