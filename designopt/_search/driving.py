@@ -109,6 +109,7 @@ class Driving:
             encoding.margins,
             score=self._score,
             seed=study.settings.seed,
+            robust=study.settings.robust,
             budget=self._trials.budget,
             known=Scores.join(known) if known else None,
             slow=record.slow,
