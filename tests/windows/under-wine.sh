@@ -22,6 +22,13 @@ ${UV:-"$python" -m uv} pip install --quiet --python "$python" --python-platform 
   --target "$work/cp311/Lib/site-packages" --reinstall-package designopt . \
   numpy==2.2.1 pydantic==2.7.0 "distributed==$dask"
 
+# The clock of Windows ticks 64 times a second. Dask waits to see that, and under Wine's finer clock waits for ever.
+cat >"$work/cp311/Lib/site-packages/sitecustomize.py" <<'END'
+import functools, time
+
+time.time = functools.partial(lambda fine: int(fine() * 64) / 64, time.time)
+END
+
 "$python" - "$work/cp311/python.exe" <<'END'
 import subprocess, sys
 from distributed import LocalCluster
@@ -29,7 +36,7 @@ from distributed import LocalCluster
 sys.modules["__main__"].__dict__.pop("__file__", None)  # The workers must not try to import this text.
 with LocalCluster(n_workers=1, host="127.0.0.1", processes=True, dashboard_address=None) as cluster:
     checks = ["wine", sys.argv[1], "-P", "tests/windows/checks.py", cluster.scheduler_address]
-    # Wine gives a Windows program no valid handle for a file, so it writes to a pipe.
+    # Through a pipe, so that Python takes the code page of Windows, as it does for a redirected run.
     with subprocess.Popen(checks, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as run:
         for line in run.stdout:
             print(line.decode(errors="replace").rstrip(), flush=True)
