@@ -36,7 +36,7 @@ def test_a_bad_design_is_recorded_and_costs_no_other(write, decorator, line, rea
     assert trials.failure[bad].str.contains(reason).all()
     assert trials.failure[~bad].isna().all()
     assert trials.feasible.tolist() == (~bad & (trials.x >= 0.2)).tolist()
-    pd.testing.assert_frame_equal(pd.read_parquet(result.folder / "trials"), trials)
+    pd.testing.assert_frame_equal(pd.read_parquet(result.folder / "trials"), trials.drop(columns="on_front"))
 
 
 def test_a_model_that_always_fails_stops_early_with_its_own_error(cli, write):
