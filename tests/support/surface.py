@@ -6,14 +6,15 @@ import pkgutil
 import warnings
 from pathlib import Path
 
+import numpy as np
 import typer
 
 import designopt
 from designopt._cli.main import app
-from designopt._study.source import built_in_studies
+from designopt._study.build import build_study
+from designopt._study.source import built_in_studies, open_source
 
 PINNED = Path(__file__).parents[1] / "api" / "surface.txt"
-_DESIGNS = 256
 
 
 def pinned():
@@ -82,8 +83,13 @@ def _columns():
     for name in built_in_studies():
         # A table names a program, which may not be installed.
         if isinstance(designopt.read_study(name)["model"], str):
+            # One design has all the columns, and needs no search.
+            values = {
+                entry.name: entry.decode(np.array([entry.levels // 2 * 1.0]))[entry.name].item()
+                for entry in build_study(open_source(name)).variables
+            }
             with warnings.catch_warnings(action="ignore"):
-                units = designopt.run(name, driver="sobol", evaluations=_DESIGNS).units
+                units = designopt.run(name, set=values).units
             yield f"study {name}", {f"{column}[{unit}]" if unit else column for column, unit in units.items()}
 
 
