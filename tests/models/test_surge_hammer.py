@@ -152,3 +152,15 @@ def test_a_ram_that_a_step_leaves_exactly_at_the_tool_still_rebounds():
     lines = record(room, batch.mesh, 3)
     assert lines[LOG_STRIKE] == pytest.approx([0.05, 0, 0], rel=0.03)  # It takes a seat along, 2 % of its mass.
     assert lines[LOG_RAM, -1] > 0
+
+
+def test_the_lift_force_holds_where_the_blows_of_heavy_seats_decide_it():
+    hammers = useful_hammers(12, seed=11)
+    heavier = (hammers.surge_ratio / 2.5) ** 2
+    hammers = replace(hammers, spring_mass=heavier * hammers.spring_mass, seat_mass=heavier * hammers.seat_mass)
+    found = operation(hammers, HOUSING_MASS)
+    settled = np.flatnonzero(found.multiplier < 0.8)[:4]
+    assert (found.lift_force > found.largest_forces.max(axis=1))[settled].any()
+    for index in settled:
+        other = chain.follow(chain.one_of(hammers, index), turns=36, housing_mass=HOUSING_MASS)
+        assert found.lift_force[index] == pytest.approx(other.lift_force, rel=0.03)

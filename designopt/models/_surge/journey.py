@@ -119,5 +119,5 @@ def _share(holds: Mask) -> Array:
 def _lift_forces(turns: Array, hop: float) -> Array:
     """For each turn after the first, together with the turn before it, from which a hop may reach over."""
     pairs = np.hstack([turns[:-1], turns[1:]])
-    found, forces = empty_lanes(watch.COLUMNS, np.float64), empty_lanes(pairs.shape[1], np.float64)
+    found, forces = empty_lanes(watch.COLUMNS, np.float64), empty_lanes(2 * pairs.shape[1], np.float64)
     return watch.lift_forces(pairs, hop, found, forces)

@@ -6,13 +6,13 @@ import numpy as np
 
 from designopt.models._surge import layout as at
 from designopt.models._surge import settle, watch
-from designopt.models._surge.hop import HOP, LIFT_FORCE, STEPS
+from designopt.models._surge.hop import FOR_BLOWS, HOP, LIFT_FORCE, STEPS
 from designopt.models._surge.jobs import Batch, batches, jobs_for, put_at_rest
 from designopt.models._surge.lanes import empty_lanes
 from designopt.models._surge.mechanism import Mechanism
 from designopt.models._surge.stretch import room_for
 from designopt.models.hammer_load import IDLE_RUN_DOWN, IDLE_TURNS
-from designopt.typing import Array, Column
+from designopt.typing import Array, Column, Mask
 
 ALLOWED_HOP = 1e-5
 """In m. The seats' blows are instants of endless force, so some hop must be allowed."""
@@ -24,6 +24,9 @@ _ALIKE = 2e-3
 """Starts whose strikes differ less than this have reached the same motion."""
 _FORCE_SPREAD = 0.03
 """No start, and no later turn, may load the spring by more than this share beyond what the outputs say."""
+_BLOWS_DECIDE = 0.8
+_FINER = 3
+"""A hammer whose hardest blows need that share of its lift force is run again, with so many times the steps."""
 _SCALARS = "impact_speed strike_clearance stroke spring_deflection lift_force crank_power multiplier shortfall"
 
 
@@ -45,7 +48,7 @@ def _watched(batch: Batch, jobs: Column, steps: Array, hop: Array | None = None)
     order = np.argsort(steps, kind="stable")
     results = results[order]
     found = empty_lanes(watch.COLUMNS, jobs.dtype)
-    forces = empty_lanes(0 if hop is None else int(steps.max()), jobs.dtype)
+    forces = empty_lanes(0 if hop is None else 2 * int(steps.max()), jobs.dtype)
     watch.watch(jobs[order], results, batch.mesh, room_for(batch.mesh, jobs.dtype), found, forces)
     return results[np.argsort(order)].T
 
@@ -53,18 +56,24 @@ def _watched(batch: Batch, jobs: Column, steps: Array, hop: Array | None = None)
 def operate(hammer: Mechanism, housing_mass: Array, refinement: int) -> dict[str, Array]:
     found = {name: np.full(len(housing_mass), np.nan) for name in _SCALARS.split()}
     found |= {name: np.full((len(housing_mass), at.PLACES), np.nan) for name in ("least_forces", "largest_forces")}
+    rough = np.zeros(len(housing_mass), bool)
     for batch in batches(hammer, refinement):
         jobs, verdicts = settled(batch)
         found["shortfall"][batch.index] = verdicts[:, settle.SHORTFALL] * batch.hammer.crank_radius
         single = verdicts[:, settle.SHORTFALL] == 0
         if single.any():
             part = batch.part(single)
-            for name, value in _describe(part, jobs[single], verdicts[single].T, housing_mass[part.index]).items():
+            values, rough[part.index] = _describe(part, jobs[single], verdicts[single].T, housing_mass[part.index])
+            for name, value in values.items():
                 found[name][part.index] = value
+    if refinement < _FINER and rough.any():
+        for name, value in operate(hammer.part(rough), housing_mass[rough], _FINER).items():
+            found[name][rough] = value
     return found
 
 
-def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) -> dict[str, Array]:
+def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) -> tuple[dict[str, Array], Mask]:
+    """The outputs, and whether they need a finer step."""
     hammer, radius = batch.hammer, batch.hammer.crank_radius
     steps = batch.steps_per_turn * verdicts[settle.JUDGED]
     results = _watched(batch, jobs, steps, ALLOWED_HOP / radius * housing_mass / hammer.ram_mass)
@@ -79,7 +88,7 @@ def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) 
         "lift_force": np.where(housing_mass > 0, results[LIFT_FORCE] * batch.force, np.nan),
         "crank_power": results[watch.CRANK_WORK] * batch.force * radius / (steps * batch.step),
         "multiplier": verdicts[settle.MULTIPLIER],
-    }
+    }, results[FOR_BLOWS] > _BLOWS_DECIDE * results[LIFT_FORCE]
 
 
 def start(hammer: Mechanism, refinement: int) -> Array:

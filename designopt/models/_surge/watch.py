@@ -4,13 +4,13 @@ import numpy as np
 
 from designopt.models._jit import kernel
 from designopt.models._surge import layout as at
-from designopt.models._surge.hop import HOP, LIFT_FORCE, STEPS, find_lift_force
+from designopt.models._surge.hop import FOR_BLOWS, HOP, LIFT_FORCE, STEPS, find_lift_force
 from designopt.models._surge.lanes import WIDTH, load, store, where
 from designopt.models._surge.stretch import Room, run_stretch
 from designopt.typing import Array, Column
 
 # What `watch` gives for a job, after the rows of `hop`. It is given STEPS and HOP.
-DEFLECTION, CRANK_WORK, LEAST = range(LIFT_FORCE + 1, LIFT_FORCE + 4)
+DEFLECTION, CRANK_WORK, LEAST = range(FOR_BLOWS + 1, FOR_BLOWS + 4)
 LARGEST = LEAST + at.PLACES
 COLUMNS = LARGEST + at.PLACES
 
@@ -25,7 +25,7 @@ def lift_forces(runs: Array, hop: float, found: Column, forces: Column) -> Array
         lanes = min(WIDTH, len(runs) - first)
         for lane in range(lanes):
             for step in range(runs.shape[1]):
-                forces[step, lane] = runs[first + lane, step]
+                forces[2 * step, lane] = runs[first + lane, step]
         find_lift_force(found, forces, runs.shape[1])
         for lane in range(lanes):
             lifts[first + lane] = found[LIFT_FORCE, lane]
@@ -49,7 +49,7 @@ def record(room: Room, mesh: at.Mesh, steps: int) -> Array:
 
 @kernel
 def watch(jobs: Column, results: Array, mesh: at.Mesh, room: Room, found: Column, forces: Column) -> None:
-    """Fill in each job's row of `results`. `forces` has room for the housing's force in every step, or is empty."""
+    """Fill in each job's row of `results`. `forces` has two rows for every step, or is empty."""
     for first in range(0, len(jobs), WIDTH):
         longest = 0
         for lane in range(WIDTH):
@@ -68,7 +68,7 @@ def watch(jobs: Column, results: Array, mesh: at.Mesh, room: Room, found: Column
                 deflection = where(counts, max(deflection, abs(load(room.log, row + at.LOG_DEFLECTION))), deflection)
                 work += where(counts, load(room.log, row + at.LOG_CRANK_WORK), 0.0)
                 if len(forces):
-                    store(forces, start + step, load(room.log, row + at.LOG_HOUSING_FORCE))
+                    store(forces, 2 * (start + step), load(room.log, row + at.LOG_HOUSING_FORCE))
             store(found, DEFLECTION, deflection)
             store(found, CRANK_WORK, work)
             for place in range(at.PLACES):
