@@ -40,12 +40,16 @@ def run(address, seconds, batch, evaluations, seed):
     """The objectives, and for each design the seconds until it and all before it were finished."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.time()
-        trials = designopt.run(study(seconds, batch), folder, evaluations=evaluations, seed=seed, scheduler=address).trials
+        trials = designopt.run(
+            study(seconds, batch), folder, evaluations=evaluations, seed=seed, scheduler=address
+        ).trials
         return trials[["mass", "sag"]].to_numpy(), trials["finished"].cummax().to_numpy() - start
 
 
 def reached(objectives, times, goal):
-    count = bisect.bisect_left(range(len(times) + 1), True, key=lambda n: hypervolume(objectives[:n], REFERENCE) >= goal)
+    count = bisect.bisect_left(
+        range(len(times) + 1), True, key=lambda n: hypervolume(objectives[:n], REFERENCE) >= goal
+    )
     return (count, times[count - 1]) if count <= len(times) else (np.inf, np.inf)
 
 

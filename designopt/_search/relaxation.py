@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designopt._columns import join, length, row, take
+from designopt._evaluation.evaluation import Request
 from designopt._evaluation.runner import Runner
 from designopt._names import FEASIBLE, margin_column
 from designopt._result.conflicts import conflicts
@@ -20,6 +21,8 @@ from designopt.typing import Array, Columns
 
 _STARTS = 200
 _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1_000, 10_000
+_EVALUATIONS_IF_ROBUST = 2_000  # Each design stands for all of its corners.
+_CONFIRMED = 3  # Of a batch, the best few that hold at the corners are also checked between them.
 _MOST_LIMITS = 12
 _MOST_FEASIBLE = 100  # Enough to breed from.
 
@@ -73,7 +76,9 @@ class _Waiver:
     def smallest(self, starts: Columns) -> Relaxation | None:
         study, space = self.encoding.study, self.encoding.space
         known = self._score(self.encoding.points(starts))
-        budget = (not study.quick and study.settings.evaluations) or _MOST_EVALUATIONS
+        robust = study.settings.robust
+        given = (robust or not study.quick) and study.settings.evaluations
+        budget = given or (_EVALUATIONS_IF_ROBUST if robust else _MOST_EVALUATIONS)
         plan = choose("auto", space, min(max(budget, _LEAST_EVALUATIONS), _MOST_EVALUATIONS), slow=False)
         # The model is cheap, or there would be no diagnosis: a surrogate would take longer than it saves.
         plan = replace(plan, strategy="evolution") if plan.strategy == "surrogate" else plan
@@ -82,17 +87,31 @@ class _Waiver:
         return self.best
 
     def _score(self, points: Array) -> Scores:
-        study, designs = self.encoding.study, self.encoding.designs(points)
-        trials = designs | self.runner.evaluate(designs, self.requests.next()).columns
+        """A robust study is searched at its corners alone. Only designs that would be reported are checked in full."""
+        study, request = self.encoding.study, self.requests.next()
+        unbeatable = np.full((1, len(study.objectives)), -np.inf)
+        scores = self._evaluate(points, replace(request, to_beat=unbeatable) if request.corners else request)
+        amounts = scores.objectives[:, 0]
+        better = np.flatnonzero(scores.feasible & (amounts < (self.best.amount if self.best else np.inf)))
+        if len(better):
+            rows = better[np.argsort(amounts[better], kind="stable")]
+            self._note(self._evaluate(points[rows[:_CONFIRMED]], request) if request.corners else scores.take(rows))
+        return scores
+
+    def _evaluate(self, points: Array, request: Request) -> Scores:
+        designs = self.encoding.designs(points)
+        trials = designs | self.runner.evaluate(designs, request).columns
         self.requests.learn(trials)
         others = self.encoding.scores(points, trials).margins[:, ~self.encoding.columns_of(self.name)]
         amounts = -trials.get(margin_column(self.name), np.full(len(points), np.nan))
         amounts[np.isinf(amounts)] = np.nan
-        admitted = trials[FEASIBLE] & np.isfinite(amounts)
-        self.feasible = np.concatenate([self.feasible, points[admitted & (amounts <= 0)]])[:_MOST_FEASIBLE]
-        if admitted.any():
-            at = int(np.argmin(np.where(admitted, amounts, np.inf)))
-            if self.best is None or amounts[at] < self.best.amount:
-                design = {name: value for name, value in row(designs, at).items() if name in study.inputs}
-                self.best = Relaxation(self.name, float(amounts[at]), design)
-        return Scores(points, amounts[:, None], others, admitted)
+        return Scores(points, amounts[:, None], others, trials[FEASIBLE] & np.isfinite(amounts))
+
+    def _note(self, scores: Scores) -> None:
+        admitted = scores.take(scores.feasible)
+        amounts = admitted.objectives[:, 0]
+        self.feasible = np.concatenate([self.feasible, admitted.points[amounts <= 0]])[:_MOST_FEASIBLE]
+        if len(admitted) and (self.best is None or amounts.min() < self.best.amount):
+            found = row(self.encoding.designs(admitted.points), int(amounts.argmin()))
+            design = {name: value for name, value in found.items() if name in self.encoding.study.inputs}
+            self.best = Relaxation(self.name, float(amounts.min()), design)
