@@ -6,7 +6,7 @@ RESULTS ?= results/demo
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/designopt run leaf-spring --out $(RESULTS)/leaf-spring --overwrite
+	$(BIN)/designopt run leaf-spring-production --out $(RESULTS)/leaf-spring-production --overwrite
 	$(BIN)/designopt run hammer --out $(RESULTS)/hammer --overwrite
 	$(BIN)/designopt run hammer-production --out $(RESULTS)/hammer-production --overwrite
 	$(BIN)/designopt pick $(RESULTS)/hammer-production --maximize impact_energy --datasheet $(RESULTS)/datasheet.html

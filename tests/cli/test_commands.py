@@ -61,11 +61,11 @@ KNOWN = {
     ),
     "hammer-stock": fixing(gap="17 mm", preload="10 mm"),
     "hammer-idle-safe": fixing(
-        wire_diameter="4.75 mm",
-        coil_diameter="36 mm",
-        active_coils=9,
-        free_length="140 mm",
-        gap="28 mm",
+        wire_diameter="4 mm",
+        coil_diameter="23.5 mm",
+        active_coils=15,
+        free_length="141 mm",
+        gap="24.5 mm",
         preload="2 mm",
     ),
 }

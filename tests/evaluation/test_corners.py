@@ -69,7 +69,8 @@ def test_a_design_is_dropped_at_its_first_failure():
     designopt.run(
         robust_study(counting) | {"variables": variables, "search": {"robust": True, "inside": 0}}, driver="grid"
     )
-    assert sum(calls) == 1 + 2 + 5
+    repeated_for_noise = 1
+    assert sum(calls) == 1 + 2 + 5 + repeated_for_noise
 
 
 def test_the_front_is_ranked_by_the_worst_case():
