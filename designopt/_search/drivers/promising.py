@@ -1,5 +1,6 @@
 """The designs that a surrogate finds promising: by SLSQP and by a short evolution, both run on the surrogate."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -29,6 +30,8 @@ _END_CHANCE = 0.3  # The ends of a front are few, but all between them hangs on 
 # Caution, hope, and the range of reaches of the local steps in turn: to the expected optimum; to a design that is
 # sure to hold its limits; to where the fit is unsure and a better one may lie.
 _ATTITUDES = ((0.0, 0.0, (0.3, 1.0)), (1.0, -1.0, (0.3, 1.0)), (-1.5, 1.5, (0.05, 0.5)))
+_HOPE_ON_A_FRONT = -1.0  # An error of the fit in any one objective would look like a new piece of the front.
+_ON_A_FRONT = (0.0, _HOPE_ON_A_FRONT, (0.3, 1.0))
 
 
 def _imagined_problem(problem: Problem, score: Callable[[Array], Scores], starts: Array) -> Problem:
@@ -42,7 +45,7 @@ def local_step(
 ) -> Array:
     """One point: the surrogate's optimum within reach of a good design."""
     free = movable_axes(problem)
-    caution, hope, reaches = _ATTITUDES[turn % len(_ATTITUDES) if problem.objectives == 1 else 0]
+    caution, hope, reaches = _ATTITUDES[turn % len(_ATTITUDES)] if problem.objectives == 1 else _ON_A_FRONT
     reach = np.exp(rng.uniform(*np.log(reaches))) * len(free) ** 0.5 / 2
     start, goal = _start_and_goal(history, archive, rng)
     if len(free) == 0:
@@ -89,12 +92,13 @@ def bred_points(
     problem: Problem, surrogate: Surrogate, archive: Archive, coding: Genes, count: int, rng: np.random.Generator
 ) -> Array:
     """Up to `count` new points, from a short evolution on the surrogate."""
-    imagined = Archive(_imagined_problem(problem, surrogate, archive.pool.points))
+    expected = functools.partial(surrogate, hope=0.0 if problem.objectives == 1 else _HOPE_ON_A_FRONT)
+    imagined = Archive(_imagined_problem(problem, expected, archive.pool.points))
     imagined.capacity = _CAPACITY
     breeder, broods = Breeder(coding), []
     for _ in range(_GENERATIONS):
         children = breeder.breed(Parents(imagined, coding, rng), max(_BROOD, _BROOD_A_PICK * count))
-        broods.append(surrogate(problem.snap(coding.decode(children))))
+        broods.append(expected(problem.snap(coding.decode(children))))
         breeder.reward(imagined.add(broods[-1]))
     candidates = Scores.join(broods)
     candidates = candidates.take(problem.new_rows(candidates.points))
