@@ -59,7 +59,7 @@ KNOWN = {
         gap="22.5 mm",
         preload="3 mm",
     ),
-    "hammer-stock": fixing(gap="17 mm", preload="10 mm"),
+    "hammer-stock": fixing(part="000671", gap="22.5 mm", preload="2.5 mm"),
     "hammer-idle-safe": fixing(
         wire_diameter="4 mm",
         coil_diameter="23.5 mm",
