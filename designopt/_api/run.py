@@ -12,6 +12,7 @@ from typing import Any
 
 from designopt._api.result import Result
 from designopt._api.warn import warn
+from designopt._result.outdated import with_correction_warning
 from designopt._result.stored import open_result
 from designopt._search.options import RunOptions
 from designopt._search.progress import progress_bar
@@ -87,7 +88,7 @@ def run(
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Open a result folder, also while its run goes on. No code of the user's is run."""
-    stored = open_result(Path(folder).expanduser().absolute())
+    stored = with_correction_warning(open_result(Path(folder).expanduser().absolute()))
     warn(stored.warnings)
     return Result(stored)
 

@@ -61,7 +61,7 @@ def pick(
     from designopt._pick.explain.explanation import describe_explanation
     from designopt._pick.picking import Handover, pick_designs
     from designopt._pick.ranking import Preference
-    from designopt._pick.summary import as_row, describe_choices, in_units, units_of
+    from designopt._pick.summary import as_row, describe_choices, in_units
     from designopt._reading.display import Display
     from designopt._result.export import write_table
     from designopt._result.stored import open_result
@@ -91,7 +91,7 @@ def pick(
         warnings = [in_units(text, display) for text in choice.warnings]
         tell(*warnings, prefix=f"warning (design {place}): " if choices[1:] else "warning: ")
     if out:
-        write_table(out, from_rows(rows), units_of(choices[0]), display)
+        write_table(out, from_rows(rows), choices[0].units, display)
     if datasheet:
         tell(*write_datasheet(choices[0], datasheet, display), prefix="warning: ")
         tell(f"The datasheet is {datasheet}.")

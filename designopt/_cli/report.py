@@ -20,10 +20,11 @@ def report(
     from designopt._pick.restore import model_to_draw
     from designopt._reading.display import Display
     from designopt._report.page import REPORT_MARK, write_report
+    from designopt._result.outdated import with_correction_warning
     from designopt._result.stored import open_result
     from designopt._study.source import open_source
 
-    results = [open_result(folder) for folder in folders]
+    results = [with_correction_warning(open_result(folder)) for folder in folders]
     path = out or results[0].folder / "report.html"
     check_output_path(path, "a report", (".html", ".htm"))
     if not out:

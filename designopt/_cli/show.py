@@ -26,6 +26,7 @@ def show(
 ) -> None:
     """Print a result's front, and which limits bind. Works during a run."""
     from designopt._reading.display import Display
+    from designopt._result.outdated import with_correction_warning
     from designopt._result.stored import open_result
     from designopt._result.tables import export_result
 
@@ -33,7 +34,7 @@ def show(
         raise InputError("--trials needs a file to write to. Add --out trials.xlsx, or a .csv or .parquet file.")
     check_outputs(out, plot=plot)
     display = Display.named(units)
-    result = open_result(folder)
+    result = with_correction_warning(open_result(folder))
     tell(*result.record.notes, prefix="note: ")
     print_result(result, rows, units)
     if out:

@@ -63,8 +63,13 @@ class Choice:
             selection += f' --where "{CATALOG_ROW} == {self.values[CATALOG_ROW]}"' if CATALOG_ROW in self.values else ""
         return find_alerts(self.study, (self.nominal, *self.corners), self.result.folder, selection)
 
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The model of today may have columns that an older result lacks."""
+        return {**(self.study.units if self.study else {}), **self.result.record.units}
+
     def unit(self, column: str) -> str:
-        return self.result.record.unit(column)
+        return self.units.get(column, "")
 
     def margins(self) -> list[tuple[str, str, float | None, float | None]]:
         """Per limit: its name, its unit, and its margin at the nominal point and at the worst corner."""

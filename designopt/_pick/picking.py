@@ -9,20 +9,19 @@ from designopt._columns import differing, length, row, take
 from designopt._errors import InputError, NoFeasibleDesign
 from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_CORNERS, MAX_YIELD_SAMPLES
-from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, comparison_columns, fault
+from designopt._names import CATALOG_ROW, FEASIBLE, TRIAL, comparison_columns
 from designopt._pick.candidates import find_candidates, leading
 from designopt._pick.choice import Choice
+from designopt._pick.doubts import misses, why_in_doubt
 from designopt._pick.filters import Condition, read_condition
 from designopt._pick.noisy import evaluate_means, evaluate_picked, uncertainty_sentences
 from designopt._pick.production import production_warnings, usual_yield
 from designopt._pick.ranking import Preference, Ranking, rank_by
-from designopt._pick.restore import CodeUnavailable, restore_study
+from designopt._pick.restore import CodeUnavailable, changed_code, restore_study
 from designopt._pick.rounding import read_steps, round_design
 from designopt._result.stored import StoredResult
 from designopt._study.source import Source
 from designopt.typing import Columns, Values
-
-_CAUSES = "the model has changed, does not repeat its answers, or mixes the designs of a batch (as np.max does)"
 
 
 @dataclass(frozen=True)
@@ -142,18 +141,17 @@ def _examine(
     )
     # Tolerances added here may break a design that is as feasible as it was.
     judged = nominal if handover.tolerances else values
-    causes = "it holds lucky draws of a noisy model. Run the study with --repeats" if record.noise else _CAUSES
     if not judged[FEASIBLE]:
-        raise NoFeasibleDesign(
-            f"evaluated afresh, the chosen design is not feasible: {fault(judged, record.limits)}. "
-            f"The front is in doubt: {causes}."
-        )
+        chosen = f"trial {stored[TRIAL]}" if stored else "the chosen design"
+        place = " within its tolerances" if judged is worst else ""
+        doubt = why_in_doubt(result, changed_code(record, study))
+        raise NoFeasibleDesign(f"evaluated afresh, {chosen} is not feasible{place}: {misses(record, judged)}. {doubt}")
     if stored:
         values = {TRIAL: stored[TRIAL], **values}
         if moved := differing(nominal, stored, [*record.objectives, *([] if record.robust else record.margins)]):
             warnings.append(
-                f"Evaluated afresh, {', '.join(moved)} differs from the stored value, so the front is in doubt: "
-                f"{causes}. The fresh value is shown."
+                f"Evaluated afresh, {', '.join(moved)} differs from the stored value. The fresh value is shown. "
+                + why_in_doubt(result, changed_code(record, study))
             )
     warnings += uncertainty_sentences(record, values)
     batch_yield = (

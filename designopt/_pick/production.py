@@ -8,8 +8,8 @@ from designopt._names import FEASIBLE, margin_column
 from designopt._pick.as_built import as_weak_points
 from designopt._pick.batch_yield import Yield, estimate_yield
 from designopt._pick.choice import percent
+from designopt._pick.doubts import run_again
 from designopt._result.margins import BINDING, margin_scales
-from designopt._result.parts import STUDY_FILE
 from designopt._result.stored import StoredResult
 from designopt._study.weak_points import add_weak_points
 from designopt._text import quoted
@@ -79,8 +79,5 @@ def _learning(result: StoredResult, points: list[dict[str, list[float]]]) -> str
     folder = result.folder
     if not add_weak_points(folder, points):
         return "Raise `inside` under [search], and run the study again."
-    out = folder.with_name(f"{folder.name}-learnt") if folder.name else folder / "learnt"
-    return (
-        "A new search can learn from the parts that failed: "
-        f"designopt run {quoted(folder / STUDY_FILE)} --learn {quoted(folder)} --out {quoted(out)}"
-    )
+    command = run_again(folder, "learnt", f"--learn {quoted(folder)}")
+    return f"A new search can learn from the parts that failed: {command}"

@@ -54,11 +54,15 @@ def restore_study(
     # A design carries its catalogue row with it, so only the columns are needed, and not the file.
     overrides = Overrides(tolerances=tolerances or {}, catalog=catalog_of(record, take(result.front, slice(0))))
     study = build_study(restore_source(result, code), overrides)
-    now = code_identity(study) | captured(study)
-    stored = in_present_terms(record.identity, study) | record.captured
-    changed = [key for key, digest in now.items() if stored.get(key, digest) != digest]
+    changed = changed_code(record, study)
     warning = f"Changed since the search: {', '.join(changed)}. The front may be out of date; run the study again."
     return study, [warning] * bool(changed)
+
+
+def changed_code(record: Record, study: Study) -> list[str]:
+    now = code_identity(study) | captured(study)
+    stored = in_present_terms(record.identity, study) | record.captured
+    return [key for key, digest in now.items() if stored.get(key, digest) != digest]
 
 
 def model_to_draw(result: StoredResult, code: Source | None) -> Model | None:

@@ -17,11 +17,6 @@ def as_row(choice: Choice) -> dict[str, Any]:
     return flat | {"pick_alerts" if "alerts" in flat else "alerts": "\n".join(choice.alerts) or None}
 
 
-def units_of(choice: Choice) -> dict[str, str]:
-    """The model of today may have columns that an older result lacks."""
-    return {**(choice.study.units if choice.study else {}), **choice.result.record.units}
-
-
 def _fixed(choice: Choice) -> list[str]:
     record = choice.result.record
     names = dict.fromkeys([*record.fixed, *(choice.study.fixed if choice.study else ())])
@@ -88,7 +83,7 @@ def _unchecked(choice: Choice) -> list[str]:
 
 
 def _row(name: str, choices: Sequence[Choice], display: Display) -> list[str]:
-    unit = units_of(choices[0]).get(name, "")
+    unit = choices[0].unit(name)
     cells = (shortened(display.cell(choice.flat().get(name), unit, 6)) for choice in choices)
     return [name, *cells, display.unit(unit)]
 

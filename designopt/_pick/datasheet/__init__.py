@@ -17,6 +17,8 @@ def check_datasheet_path(path: Path) -> None:
 def write_datasheet(choice: Choice, path: Path, display: Display = AS_STORED) -> list[str]:
     """Returns what the user should know about the file."""
     check_datasheet_path(path)
+    if choice.result.record.is_bench:
+        raise InputError("a test bench has no model, so there is no datasheet. --out writes the design as a table.")
     if choice.study is None:
         raise InputError(
             "a datasheet needs a fresh evaluation, and the model cannot be run. Name its study with --study."

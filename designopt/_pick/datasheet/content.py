@@ -14,7 +14,7 @@ from designopt._pick.datasheet.chart import draw_chart
 from designopt._pick.datasheet.entries import UNCHECKED, EntryWriter
 from designopt._pick.datasheet.sheet import LimitRow, Picture, Sheet, SheetColumn, SheetRow, SheetTable
 from designopt._pick.datasheet.sketch import draw_sketch
-from designopt._pick.summary import in_units, output_names, units_of
+from designopt._pick.summary import in_units, output_names
 from designopt._pick.verdicts import checked_at, verdicts
 from designopt._reading.display import Display
 from designopt._reading.display_drawings import displayed_drawing
@@ -34,7 +34,6 @@ def compose(choice: Choice, study: Study, display: Display) -> Sheet:
 class _Composer:
     def __init__(self, choice: Choice, study: Study, display: Display) -> None:
         self.choice, self.study, self.display, self.record = choice, study, display, choice.result.record
-        self.units = units_of(choice)
         self.writer = EntryWriter(choice, study, display)
         self.scatter = Scatter({entry.name: entry.text for entry in study.tolerances}, choice.corners)
         self.parts = self._parts(choice.values)
@@ -93,7 +92,7 @@ class _Composer:
         return parts
 
     def _entries(self, names: list[str], values: Values) -> tuple[Entry, ...]:
-        return tuple(Entry(name, values.get(name, np.nan), self.units.get(name, ""), name) for name in names)
+        return tuple(Entry(name, values.get(name, np.nan), self.choice.unit(name), name) for name in names)
 
     def _picture(self, part: Sketch | Drawing) -> Picture:
         title = self._prose(part.title)

@@ -1,0 +1,45 @@
+"""What to say when a fresh evaluation does not bear out a stored design."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from designopt._names import FAILURE, margin_column
+from designopt._result.outdated import model_correction
+from designopt._result.parts import STUDY_FILE
+from designopt._result.record import Record
+from designopt._result.stored import StoredResult
+from designopt._text import format_value, listed, quoted
+from designopt.typing import Values
+
+_MARGIN_DIGITS = 3
+
+
+def why_in_doubt(result: StoredResult, changed: Sequence[str]) -> str:
+    """The cause and the cure. `changed` names the code that is known to have changed since the search."""
+    if correction := model_correction(result.record):
+        return f"{correction} Search again: {run_again(result.folder, 'new')}"
+    if changed:
+        return f"The front is out of date. Changed since the search: {', '.join(changed)}. Run the study again."
+    if result.record.noise:
+        return "The front is in doubt: it holds lucky draws of a noisy model. Run the study with --repeats."
+    return (
+        "The front is in doubt: the model has changed, does not repeat its answers, "
+        "or mixes the designs of a batch (as np.max does)."
+    )
+
+
+def misses(record: Record, values: Values) -> str:
+    """Why an evaluated design is not feasible, with the size of each miss."""
+    columns = {name: margin_column(name) for name in record.limits}
+    broken = [
+        f"{name} by {format_value(-values[column], record.unit(column), _MARGIN_DIGITS)}"
+        for name, column in columns.items()
+        if values.get(column, 0) < 0
+    ]
+    return "; ".join(filter(None, [values[FAILURE], broken and f"breaks {listed(broken)}"]))
+
+
+def run_again(folder: Path, ending: str, options: str = "") -> str:
+    """The command that runs a result's study into a new folder beside it."""
+    out = folder.with_name(f"{folder.name}-{ending}") if folder.name else folder / ending
+    return " ".join(filter(None, ["designopt run", quoted(folder / STUDY_FILE), options, "--out", quoted(out)]))
