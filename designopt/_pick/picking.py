@@ -23,6 +23,8 @@ from designopt._result.stored import StoredResult
 from designopt._study.source import Source
 from designopt.typing import Columns, Values
 
+_PAUSED = "The time limit stopped this search before its end. The same `designopt run` command goes on with it."
+
 
 @dataclass(frozen=True)
 class Handover:
@@ -56,9 +58,11 @@ class Shortlist:
 def shortlist(result: StoredResult, preference: Preference, top: int) -> Shortlist:
     record = result.record
     if not length(result.front):
-        raise NoFeasibleDesign(f"{result.folder} has no feasible design. `designopt show` says which limits conflict.")
+        advice = _PAUSED if record.paused else "`designopt show` says which limits conflict."
+        raise NoFeasibleDesign(f"{result.folder} has no feasible design. {advice}")
     conditions = [read_condition(text, result.front, record.units) for text in preference.where]
     candidates, warnings = find_candidates(result, preference, conditions)
+    warnings += [_PAUSED] * record.paused
     ranking = rank_by(preference, record, candidates)
     return Shortlist(leading(take(candidates, ranking.order(candidates)), top, record), ranking, conditions, warnings)
 

@@ -194,3 +194,12 @@ def test_an_output_called_yield_is_kept():
     study = toy_study(lambda x, y: {"f": x, "g": y, "yield": 355 + 0 * x})
     picked = designopt.run(study, evaluations=600).pick(round={"x": 0.5}, tolerances={"x": 0.01})
     assert (picked["yield"], picked["pick_yield"]) == (355, 1)
+
+
+def test_a_pick_says_that_the_time_limit_cut_the_search_short(cli, write):
+    write("line.py", "def line(x):\n    return {'f': x}")
+    study = write("line.toml", 'model = "line.py:line"\nvariables.x = { min = 0, max = 1 }\nobjectives.f = "min"')
+    cli("run", study, "--evaluations", 600, "--time-limit", "0.000001 s")
+    assert "time limit stopped this search" in cli("pick", "results/line").err
+    cli("run", study, "--evaluations", 600)
+    assert "time limit" not in cli("pick", "results/line").err
