@@ -1,24 +1,25 @@
 """What to say when a fresh evaluation does not bear out a stored design."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from designopt._names import FAILURE, margin_column
+from designopt._pick.restore import changed_code
 from designopt._result.outdated import model_correction
 from designopt._result.parts import STUDY_FILE
 from designopt._result.record import Record
 from designopt._result.stored import StoredResult
+from designopt._study.study import Study
 from designopt._text import format_value, listed, quoted
 from designopt.typing import Values
 
 _MARGIN_DIGITS = 3
 
 
-def why_in_doubt(result: StoredResult, changed: Sequence[str]) -> str:
-    """The cause and the cure. `changed` names the code that is known to have changed since the search."""
+def why_in_doubt(result: StoredResult, study: Study) -> str:
+    """The cause and the cure."""
     if correction := model_correction(result.record):
-        return f"{correction} Search again: {run_again(result.folder, 'new')}"
-    if changed:
+        return f"{correction}{_new_inputs(result.record, study)} Search again: {run_again(result.folder, 'new')}"
+    if changed := changed_code(result.record, study):
         return f"The front is out of date. Changed since the search: {', '.join(changed)}. Run the study again."
     if result.record.noise:
         return "The front is in doubt: it holds lucky draws of a noisy model. Run the study with --repeats."
@@ -26,6 +27,16 @@ def why_in_doubt(result: StoredResult, changed: Sequence[str]) -> str:
         "The front is in doubt: the model has changed, does not repeat its answers, "
         "or mixes the designs of a batch (as np.max does)."
     )
+
+
+def _new_inputs(record: Record, study: Study) -> str:
+    """They show what the earlier model assumed without saying so."""
+    added = [
+        f"{name} = {format_value(value, study.units.get(name, ''))}"
+        for name, value in study.fixed.items()
+        if name not in record.fixed and name not in record.varied
+    ]
+    return f" It has new inputs, which `designopt describe` explains: {', '.join(added)}." if added else ""
 
 
 def misses(record: Record, values: Values) -> str:
@@ -36,7 +47,7 @@ def misses(record: Record, values: Values) -> str:
         for name, column in columns.items()
         if values.get(column, 0) < 0
     ]
-    return "; ".join(filter(None, [values[FAILURE], broken and f"breaks {listed(broken)}"]))
+    return "; ".join(filter(None, [values[FAILURE], f"breaks {listed(broken)}" if broken else ""]))
 
 
 def run_again(folder: Path, ending: str, options: str = "") -> str:

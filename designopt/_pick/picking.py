@@ -17,7 +17,7 @@ from designopt._pick.filters import Condition, read_condition
 from designopt._pick.noisy import evaluate_means, evaluate_picked, uncertainty_sentences
 from designopt._pick.production import production_warnings, usual_yield
 from designopt._pick.ranking import Preference, Ranking, rank_by
-from designopt._pick.restore import CodeUnavailable, changed_code, restore_study
+from designopt._pick.restore import CodeUnavailable, restore_study
 from designopt._pick.rounding import read_steps, round_design
 from designopt._result.stored import StoredResult
 from designopt._study.source import Source
@@ -148,14 +148,14 @@ def _examine(
     if not judged[FEASIBLE]:
         chosen = f"trial {stored[TRIAL]}" if stored else "the chosen design"
         place = " within its tolerances" if judged is worst else ""
-        doubt = why_in_doubt(result, changed_code(record, study))
+        doubt = why_in_doubt(result, study)
         raise NoFeasibleDesign(f"evaluated afresh, {chosen} is not feasible{place}: {misses(record, judged)}. {doubt}")
     if stored:
         values = {TRIAL: stored[TRIAL], **values}
         if moved := differing(nominal, stored, [*record.objectives, *([] if record.robust else record.margins)]):
             warnings.append(
                 f"Evaluated afresh, {', '.join(moved)} differs from the stored value. The fresh value is shown. "
-                + why_in_doubt(result, changed_code(record, study))
+                + why_in_doubt(result, study)
             )
     warnings += uncertainty_sentences(record, values)
     batch_yield = (

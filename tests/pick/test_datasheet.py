@@ -198,3 +198,10 @@ def test_the_fullest_sheet_prints_on_one_page(hammer, browser, tmp_path, units):
     with browser.new_page() as page:
         page.goto((tmp_path / "order.html").as_uri())
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 1
+
+
+def test_a_test_bench_is_told_that_it_has_no_datasheet(cli):
+    study = {"variables": {"x": {"min": 0, "max": 1}}, "objectives": {"mass": "min"}}
+    designopt.record("rig", designopt.suggest(study, "rig", count=2).assign(mass=[1, 2]))
+    outcome = cli("pick", "rig", "--datasheet", "sheet.html")
+    assert (outcome.status, "test bench has no model" in outcome.err) == (2, True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import designopt
+from designopt._errors import NoFeasibleDesign
 from designopt._pick.picking import Handover, pick_designs
 from designopt._pick.ranking import Preference
 from designopt._result.stored import open_result
@@ -54,6 +55,14 @@ def test_a_rejected_pick_is_told_why_and_how_to_go_on(cli, old, corrected):
     assert "np.max" not in outcome.err
     cli(*shlex.split(outcome.err.partition("Search again: designopt ")[2].replace("\\", "/")))
     assert len(designopt.load(old.with_name("old result-new")).trials) > 0
+
+
+def test_the_inputs_that_a_corrected_model_has_gained_are_named(old, corrected):
+    result = open_result(old)
+    fixed = {name: value for name, value in result.record.fixed.items() if name != "clamping"}
+    result = replace(result, record=replace(result.record, fixed=fixed))
+    with pytest.raises(NoFeasibleDesign, match=r"new inputs.*: clamping = 1\."):
+        pick_designs(result, Preference("stress_amplitude"), Handover())
 
 
 def test_a_column_that_the_result_lacks_has_its_unit(old):
