@@ -110,7 +110,7 @@ class Choice:
             effect = f"halving it gives a yield of {percent(gain)}"
             if gain <= found.high:
                 effect = f"halving it makes the failures milder, yet the yield is still {percent(gain)}"
-            lines.append(f"Most worth tightening: {found.tighten} ({self.tolerances[found.tighten]}); {effect}.")
+            lines.append(f"Most worth tightening: {found.tighten}, at {self.tolerances[found.tighten]}; {effect}.")
         return lines
 
 

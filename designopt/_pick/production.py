@@ -16,6 +16,7 @@ from designopt._text import quoted
 from designopt.typing import Columns, Values
 
 _GOOD_YIELD = 0.99
+_ROBUST_YIELD = 0.999  # Fewer failures than this are not worth another search.
 _SAMPLE_SIZES = (10_000, 1_000, 100)  # They tell a yield to about 0.04 %, 0.4 % and 4 % when no part fails.
 _PATIENCE_SECONDS = 120
 
@@ -61,7 +62,7 @@ def production_warnings(
     warnings = []
     if worst is None:
         warnings.append(f"{len(study.tolerances)} tolerances make more than {MAX_CORNERS:,} corners; none was checked.")
-    if batch_yield and batch_yield.share < 1 and record.robust and worst and worst[FEASIBLE]:
+    if batch_yield and batch_yield.share < _ROBUST_YIELD and record.robust and worst and worst[FEASIBLE]:
         start = "Poor yield: only" if batch_yield.share < _GOOD_YIELD else "Only"
         warnings.append(
             f"{start} {percent(batch_yield.share)} of parts hold every limit. "

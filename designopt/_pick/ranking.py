@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from designopt._columns import is_numeric
+from designopt._dominance import non_dominated
 from designopt._errors import InputError, suggest
 from designopt._names import worst_column
 from designopt._pick.filters import read_measure
@@ -14,7 +15,9 @@ from designopt._result.front import to_minimise
 from designopt._result.record import Record
 from designopt._study.source import at
 from designopt._text import format_value
-from designopt.typing import Array, Columns, Indices
+from designopt.typing import Array, Columns, Indices, Mask
+
+_HAIR = 1e-5  # Gain for each unit lost, both scaled. Searches close in on a limit more finely than this.
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class Ranking:
 def rank_by(preference: Preference, record: Record, candidates: Columns) -> Ranking:
     """Objectives are scaled so that among `candidates` each runs from 0, its best, to 1, its worst."""
     values = to_minimise(candidates, record.deciding)
-    best, spread = values.min(axis=0), np.ptp(values, axis=0)
+    counted = _real_compromises(values)
+    best, spread = values[counted].min(axis=0), np.ptp(values[counted], axis=0)
 
     def scaled(designs: Columns) -> Array:
         shares: Array = (to_minimise(designs, record.deciding) - best) / np.where(spread > 0, spread, np.abs(best) + 1)
@@ -73,13 +77,24 @@ def rank_by(preference: Preference, record: Record, candidates: Columns) -> Rank
         return _nearest(preference.target, record, candidates, total)
     if preference.trial is not None:
         return Ranking(f"trial {preference.trial}", lambda designs: np.abs(scaled(designs)).sum(axis=1), total)
+    if len(values) == 1 and len(record.objectives) > 1:
+        return Ranking("the only design to choose from", distance, total)
     if len(record.objectives) == 1:
         return Ranking(f"the best {next(iter(record.deciding))}", total, total)
     # The knee lies furthest beyond the plane through the front's ends. A front that does not bulge has none.
-    ends = total(candidates)[scaled(candidates).argmax(axis=0)[spread > 0]]
+    ends = total(candidates)[counted][scaled(candidates)[counted].argmax(axis=0)[spread > 0]]
     if len(ends) and total(candidates).min() < ends.min() - 0.01:
         return Ranking("the knee of the front", total, distance)
     return Ranking("the nearest to the ideal, as the front has no knee", distance, total)
+
+
+def _real_compromises(values: Array) -> Mask:
+    """Leaves out designs that win by a hair in one objective and lose much in another. They would stretch its scale."""
+    spread = np.ptp(values, axis=0)
+    if not np.isfinite(spread).all():
+        return np.ones(len(values), bool)
+    shares = (values - values.min(axis=0)) / np.where(spread > 0, spread, 1.0)
+    return non_dominated(shares + _HAIR * shares.sum(axis=1, keepdims=True))
 
 
 def _signed(column: str, sense: str, designs: Columns) -> Array:

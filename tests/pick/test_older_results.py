@@ -61,7 +61,7 @@ def test_the_inputs_that_a_corrected_model_has_gained_are_named(old, corrected):
     result = open_result(old)
     fixed = {name: value for name, value in result.record.fixed.items() if name != "clamping"}
     result = replace(result, record=replace(result.record, fixed=fixed))
-    with pytest.raises(NoFeasibleDesign, match=r"new inputs.*: clamping = 1\."):
+    with pytest.raises(NoFeasibleDesign, match=r"new inputs.*: clamping = 0\.93\."):
         pick_designs(result, Preference("stress_amplitude"), Handover())
 
 

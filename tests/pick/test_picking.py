@@ -203,3 +203,14 @@ def test_a_pick_says_that_the_time_limit_cut_the_search_short(cli, write):
     assert "time limit stopped this search" in cli("pick", "results/line").err
     cli("run", study, "--evaluations", 600)
     assert "time limit" not in cli("pick", "results/line").err
+
+
+def test_a_design_that_wins_by_a_hair_does_not_move_the_knee():
+    study = {
+        "model": lambda x: {"f": np.maximum(x, -1e-9), "g": np.where(x < 0, 50, (1 - x) ** 2)},
+        "variables": {"x": {"min": -0.01, "max": 1, "step": 0.01}},
+        "objectives": {"f": "min", "g": "min"},
+    }
+    result = designopt.run(study)
+    assert result.front.g.max() == 50
+    assert result.pick()["x"] == pytest.approx(0.5)
