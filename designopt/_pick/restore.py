@@ -17,7 +17,7 @@ from designopt._result.stored import StoredResult
 from designopt._study.build import PYTHON_FUNCTION, build_study
 from designopt._study.identity import captured, code_identity, in_present_terms
 from designopt._study.overrides import Overrides
-from designopt._study.paths import code_entries, code_in_file, entry_name, locate
+from designopt._study.paths import code_entries, code_in_file, function_name, locate
 from designopt._study.program.table import program_table, why_not_to_run
 from designopt._study.registry import built_in_model, model_names
 from designopt._study.source import Source
@@ -74,16 +74,16 @@ def model_to_draw(result: StoredResult, code: Source | None) -> Model | None:
 
 def _with_code_of(code: Source, stored: Source) -> dict[str, Any]:
     """The stored study with each function taken from `code`. Its limits and everything else stay as they ran."""
-    functions = {entry_name(entry): entry for entry in code_entries(code) if callable(entry) or code_in_file(entry)}
+    functions = {function_name(entry): entry for entry in code_entries(code) if callable(entry) or code_in_file(entry)}
 
     def swapped(entry: Any) -> Any:
         if not (code_in_file(entry) or str(entry).startswith(PYTHON_FUNCTION)):
             return entry
-        if entry_name(entry) not in functions:
+        if function_name(entry) not in functions:
             raise InputError(
-                f"{code.label} has no function '{entry_name(entry)}', which the result needs. Name its own study."
+                f"{code.label} has no function '{function_name(entry)}', which the result needs. Name its own study."
             )
-        return functions[entry_name(entry)]
+        return functions[function_name(entry)]
 
     document = {key: swapped(entry) if key == "model" else entry for key, entry in stored.document.items()}
     if isinstance(document.get("model"), dict):

@@ -16,7 +16,7 @@ from designopt._limits import MAX_CONSTRAINTS, MAX_CORNERS, MAX_OBJECTIVES, MAX_
 from designopt._names import RESERVED, base_name
 from designopt._study.overrides import Overrides, plain, typed
 from designopt._study.paths import PYTHON_FUNCTION as PYTHON_FUNCTION
-from designopt._study.paths import entry_name
+from designopt._study.paths import function_name
 from designopt._study.read_criteria import KnownColumns, read_limit, read_sense, read_tolerance
 from designopt._study.read_inputs import Inputs
 from designopt._study.read_model import UsersCode, with_vector_arguments
@@ -103,7 +103,7 @@ class _Builder:
         named: set[str] = set()
         self.document["objectives"] = {}
         for entry, raw in self.tables.objectives.items():
-            with at(f"[objectives] {entry_name(entry) if callable(entry) else entry}"):
+            with at(f"[objectives] {function_name(entry) if callable(entry) else entry}"):
                 function, key = self.code.function(entry)
                 name = key if function is None else as_objective(function).name
                 if function is not None:
@@ -119,7 +119,7 @@ class _Builder:
         limits: dict[str, Limit] = {}
         self.document["constraints"] = {}
         for entry, table in self.tables.constraints.items():
-            with at(f"[constraints] {entry_name(entry) if callable(entry) else entry}"):
+            with at(f"[constraints] {function_name(entry) if callable(entry) else entry}"):
                 function, key = self.code.function(entry)
                 constraint = self.model.constraints.get(key) if function is None else as_constraint(function)
                 limit = read_limit(constraint.name if constraint else key, table, constraint, names)

@@ -9,7 +9,7 @@ from designopt._contract.constraint import Constraint
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective
 from designopt._study.digests import capture, digest
-from designopt._study.paths import entry_name
+from designopt._study.paths import function_name
 from designopt._study.program.running import program_digests
 from designopt._study.study import Study
 from designopt._study.variables import Listed
@@ -58,7 +58,7 @@ def model_changes(study: Study, stored_identity: Mapping[str, str], stored_captu
             keys |= {f"file {name}" for name in entry.script.digests}
     if any(entry is model or entry is model.function for entry in study.callables):
         capture(model.function, values, set())
-        keys |= {f"function {entry_name(model.function)}", *values}
+        keys |= {f"function {function_name(model.function)}", *values}
     return [key for key in changes(study, stored_identity, stored_captured) if key in keys]
 
 
@@ -96,7 +96,7 @@ def code_identity(study: Study) -> dict[str, str]:
     for function in _functions(study):
         # An object's attributes may be its working state; `captured` deals with them.
         is_plain = isinstance(function, types.FunctionType | functools.partial)
-        found[f"function {entry_name(function)}"] = digest(function if is_plain else type(function).__name__)
+        found[f"function {function_name(function)}"] = digest(function if is_plain else type(function).__name__)
     found |= program_digests(study.model)
     if study.model.version:
         found[_VERSION] = study.model.version

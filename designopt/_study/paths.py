@@ -20,7 +20,7 @@ def code_in_file(entry: object) -> tuple[str, str] | None:
     return (found["file"], found["name"]) if found else None
 
 
-def entry_name(entry: object) -> str:
+def function_name(entry: object) -> str:
     """The name of the function, output or constraint that an entry stands for."""
     if callable(entry):
         return str(getattr(entry, "name", getattr(entry, "__name__", "function")))

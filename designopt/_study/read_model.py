@@ -9,7 +9,7 @@ from designopt._contract.decorator import as_model
 from designopt._contract.model import Model
 from designopt._contract.quantity import Quantity
 from designopt._errors import InputError
-from designopt._study.paths import PYTHON_FUNCTION, code_in_file, entry_name, locate
+from designopt._study.paths import PYTHON_FUNCTION, code_in_file, function_name, locate
 from designopt._study.program import program_model, program_table
 from designopt._study.registry import built_in_model
 from designopt._study.scripts import Loader
@@ -31,7 +31,7 @@ class UsersCode:
         """The user's function that an entry stands for, or None; and the entry as a stored study has it."""
         if callable(entry):
             self.callables.append(entry)
-            return entry, PYTHON_FUNCTION + entry_name(entry)
+            return entry, PYTHON_FUNCTION + function_name(entry)
         if not isinstance(entry, str):
             raise InputError(f'write a name in quotes, or "file.py:function", not {entry!r:.80}.')
         if entry.startswith(PYTHON_FUNCTION):

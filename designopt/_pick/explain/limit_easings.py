@@ -13,7 +13,7 @@ from designopt._evaluation.runner import Runner
 from designopt._names import base_name, margin_column
 from designopt._pick.explain.easing import EASING, Easing, as_toml, eased, written
 from designopt._reading.display import Display
-from designopt._study.paths import entry_name
+from designopt._study.paths import function_name
 from designopt._study.study import Limit, Study
 from designopt._text import listed
 from designopt.typing import Columns
@@ -121,7 +121,7 @@ class LimitEasings:
             yield Easing(limit.name, name, new - value, unit, edit, changed)
 
     def _key(self, limit: Limit) -> Any:
-        return next(key for key in self.document["constraints"] if limit.name in (key, entry_name(key)))
+        return next(key for key in self.document["constraints"] if limit.name in (key, function_name(key)))
 
 
 def _names_in(limit: Limit) -> tuple[str, ...]:
