@@ -1,7 +1,7 @@
 """A batch of designs as objectives and constraints see it, and the declaration of its quantities."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from designopt._contract.quantity import Formula, Quantity
@@ -125,9 +125,15 @@ def declared(design: type[Design]) -> tuple[dict[str, Quantity], dict[str, Quant
     found: dict[str, _Declared] = {}
     for base in reversed(design.__mro__):
         found.update({name: entry for name, entry in vars(base).items() if isinstance(entry, _Declared)})
+    quantities = {name: entry.quantity for name, entry in found.items()}
+    # Of two ways to state an input, each is computed from the other, so a study must give one.
+    paired = {quantity.instead_of for quantity in quantities.values()}
+    for name, quantity in quantities.items():
+        if found[name].is_input and quantity.computed and quantity.default is None and name not in paired:
+            quantities[name] = replace(quantity, optional=True)
     return (
-        {name: entry.quantity for name, entry in found.items() if entry.is_input},
-        {name: entry.quantity for name, entry in found.items() if not entry.is_input or entry.quantity.computed},
+        {name: quantity for name, quantity in quantities.items() if found[name].is_input},
+        {name: quantity for name, quantity in quantities.items() if not found[name].is_input or quantity.computed},
     )
 
 

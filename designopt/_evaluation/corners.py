@@ -12,6 +12,7 @@ from designopt._columns import length, take
 from designopt._evaluation.calling import read_only
 from designopt._evaluation.views import design_of
 from designopt._study.study import Study, Tolerance
+from designopt._vectors import entries, vector_of
 from designopt.typing import Array, Columns, Mask
 
 _SHIFT = "shift of "
@@ -52,6 +53,8 @@ def band(study: Study, tolerance: Tolerance, nominal: Columns) -> tuple[Array, A
     middle = np.broadcast_to(np.asarray(getattr(design, tolerance.name), float), count)
     if isinstance(tolerance.size, str):
         size = np.abs(np.asarray(study.toleranced(tolerance).tolerances[tolerance.size](design), float))
+        if size.ndim == 2 and (vector := vector_of(tolerance.name)):
+            size = size[:, entries(nominal, vector).index(tolerance.name)]
     else:
         size = np.abs(middle) * tolerance.size if tolerance.relative else np.asarray(tolerance.size)
     return middle, np.broadcast_to(size, count)

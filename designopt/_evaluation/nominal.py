@@ -5,21 +5,17 @@ import difflib
 import numpy as np
 
 from designopt._columns import length, repeated, take
-from designopt._contract.constraint import Margin
 from designopt._errors import InputError, ModelError, suggest
 from designopt._evaluation.calling import as_column, call_model, not_finite, read_only
 from designopt._evaluation.corners import Parts, without_shifts
 from designopt._evaluation.evaluation import Evaluation, Request
-from designopt._evaluation.foreign import plain_margin
+from designopt._evaluation.limit_margin import measure
 from designopt._evaluation.verdict import Gaps, Verdict
 from designopt._evaluation.views import design_of, with_vectors
 from designopt._names import CATALOG_ROW, FAILURE, FEASIBLE, RESERVED, comparison_columns, margin_column, worst_column
 from designopt._study.study import Limit, Study
 from designopt._vectors import entries
-from designopt.typing import Array, Column, Columns, Indices
-
-_SCALE_SAMPLE = 64
-"""So many designs tell the usual size of a limit that differs between them."""
+from designopt.typing import Array, Columns, Indices
 
 
 class Pass:
@@ -188,51 +184,10 @@ class Pass:
             verdict.require_finite(name, self.columns[name])
 
     def _margin(self, limit: Limit, columns: Columns) -> Array:
-        design = design_of(self.study, columns, limit.constraint.quick)
-        try:
-            margin = limit.constraint(design, **limit.parameters)
-        except InputError as error:
-            raise InputError(f"{self.study.label}: [constraints] {limit.name}: {error}") from None
-        if not isinstance(margin, Margin):
-            raise ModelError(
-                f"the constraint '{limit.name}' returned {type(margin).__name__}. "
-                "Return designopt.at_most(value, limit) or designopt.at_least(value, limit)."
-            )
-        margin = plain_margin(limit.name, margin, self._unit(limit, margin, vars(design)))
-        self.facts.margin_units[limit.name] = self._unit(limit, margin, vars(design))
-        sizes = np.abs(np.asarray(margin._limit if margin._scale is None else margin._scale, float)).ravel()[
-            :_SCALE_SAMPLE
-        ]
-        if (sizes := np.sort(sizes[np.isfinite(sizes)])).size:
-            self.facts.margin_scales[limit.name] = float(sizes[len(sizes) // 2])
-        if np.ndim(margin.value) == 2 and len(margin.value) == length(columns):
-            margin = _tightest_entry(margin)
+        margin = measure(self.study, limit, columns, self.facts)
         if self.request.compare and length(columns) == self.count:
             parts = zip(
                 comparison_columns(limit.name), (margin._compared, margin._relation, margin._limit), strict=True
             )
             self._compared |= {name: np.broadcast_to(np.asarray(part, float), self.count) for name, part in parts}
         return as_column(margin_column(limit.name), margin.value, length(columns), self.facts.scalars)
-
-    def _unit(self, limit: Limit, margin: Margin, columns: dict[str, Column]) -> str:
-        """That of whichever column or parameter was compared, recognised by identity."""
-        if margin._unit is not None:
-            return margin._unit
-        quantities = self.study.quantities
-        for side in (margin._compared, margin._limit):
-            for name, column in columns.items():
-                if column is side and name in quantities:
-                    return quantities[name].unit
-        return next(
-            (unit for name, unit in limit.constraint.units.items() if limit.parameters.get(name) is margin._limit), ""
-        )
-
-
-def _tightest_entry(margin: Margin) -> Margin:
-    """A limit on a vector holds if it holds for every entry."""
-    at = np.arange(len(margin.value)), margin.value.argmin(axis=1)
-    parts = {
-        key: np.broadcast_to(getattr(margin, key), margin.value.shape)[at]
-        for key in ("value", "_limit", "_compared", "_relation")
-    }
-    return Margin(**parts)

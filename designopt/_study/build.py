@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from designopt._contract.constraint import as_constraint
+from designopt._contract.constraint import Constraint, as_constraint
 from designopt._contract.model import Model
 from designopt._contract.objective import Objective, as_objective
 from designopt._contract.quantity import Quantity
@@ -26,6 +26,9 @@ from designopt._study.settings import Settings
 from designopt._study.source import Source, at
 from designopt._study.study import Limit, Study, Tolerance
 from designopt._study.vectors import as_written, spread_tolerances, spread_values, spread_variables, without_replaced
+
+_Functions = dict[Any, tuple[Any, str]]
+"""For each entry of a table: the user's function or None, and the entry as it is stored."""
 
 
 def build_study(source: Source, overrides: Overrides | None = None) -> Study:
@@ -59,7 +62,8 @@ class _Builder:
         self.document |= inputs.document
         for key, spread in {"fixed": spread_values, "variables": spread_variables}.items():
             self.document[key] = as_written(self.document[key], self.written[key], spread)
-        derived, objectives = self._objectives(inputs.quantities)
+        optimised, limited = self._functions("objectives"), self._functions("constraints")
+        derived, objectives = self._objectives(inputs.quantities, optimised, limited)
         tolerances = self._tolerances(inputs.quantities)
         study = Study(
             name=self.source.name,
@@ -85,7 +89,7 @@ class _Builder:
                 names.number(name)
                 if name not in study.inputs and name in map(base_name, study.inputs):
                     raise InputError(f'it is a vector. Name one entry, such as "{name}[0]", or an output.')
-        limits = self._limits(names)
+        limits = self._limits(names, limited)
         _check_corners(study)
         study = replace(study, notes=(*study.notes, *_exact_inputs(study)))
         text = tomli_w.dumps({key: table for key, table in self.document.items() if table})
@@ -97,32 +101,57 @@ class _Builder:
             callables=tuple(self.code.callables),
         )
 
-    def _objectives(self, inputs: Mapping[str, Quantity]) -> tuple[tuple[Objective, ...], dict[str, str]]:
+    def _functions(self, table: str) -> _Functions:
+        functions = {}
+        for entry in getattr(self.tables, table):
+            with at(_place(table, entry)):
+                functions[entry] = self.code.function(entry)
+        return functions
+
+    def _objectives(
+        self, inputs: Mapping[str, Quantity], optimised: _Functions, limited: _Functions
+    ) -> tuple[tuple[Objective, ...], dict[str, str]]:
         """The outputs that are derived after the model, and the sense of each objective."""
         derived, objectives = dict(self.model.objectives), {}
         named: set[str] = set()
+
+        def derive(function: Objective) -> None:
+            name = function.name
+            if name in {*RESERVED, *inputs, *self.model.outputs, *named}:
+                raise InputError(f"the name '{name}' is taken. Rename the function.")
+            # It takes the place of the model's objective of that name, as a constraint does.
+            derived[name] = function
+            named.add(name)
+
         self.document["objectives"] = {}
         for entry, raw in self.tables.objectives.items():
-            with at(f"[objectives] {function_name(entry) if callable(entry) else entry}"):
-                function, key = self.code.function(entry)
+            with at(_place("objectives", entry)):
+                function, key = optimised[entry]
+                if isinstance(function, Constraint):
+                    raise InputError("it is a constraint. Move it to [constraints].")
                 name = key if function is None else as_objective(function).name
                 if function is not None:
-                    if name in {*RESERVED, *inputs, *self.model.outputs, *named}:
-                        raise InputError(f"the name '{name}' is taken. Rename the function.")
-                    # It takes the place of the model's objective of that name, as a constraint does.
-                    derived[name] = as_objective(function)
-                    named.add(name)
+                    derive(as_objective(function))
                 objectives[name] = self.document["objectives"][key] = read_sense(raw)
+        for entry, (function, _) in limited.items():
+            if isinstance(function, Objective) and (
+                function.name not in named or derived[function.name].function is not function.function
+            ):
+                with at(_place("constraints", entry)):
+                    derive(function)
         return tuple(derived.values()), objectives
 
-    def _limits(self, names: KnownColumns) -> tuple[Limit, ...]:
+    def _limits(self, names: KnownColumns, limited: _Functions) -> tuple[Limit, ...]:
         limits: dict[str, Limit] = {}
         self.document["constraints"] = {}
         for entry, table in self.tables.constraints.items():
-            with at(f"[constraints] {function_name(entry) if callable(entry) else entry}"):
-                function, key = self.code.function(entry)
-                constraint = self.model.constraints.get(key) if function is None else as_constraint(function)
-                limit = read_limit(constraint.name if constraint else key, table, constraint, names)
+            with at(_place("constraints", entry)):
+                function, key = limited[entry]
+                if isinstance(function, Objective):
+                    limit = read_limit(function.name, table, None, names)
+                else:
+                    constraint = self.model.constraints.get(key) if function is None else as_constraint(function)
+                    limit = read_limit(constraint.name if constraint else key, table, constraint, names)
                 if limits.setdefault(limit.name, limit) is not limit:
                     raise InputError(f"two constraints are called '{limit.name}'. Rename the function.")
                 self.document["constraints"][key] = table
@@ -146,6 +175,10 @@ class _Builder:
                 self.source, self.tables.search, self.overrides.search, self.model, tolerances
             )
         return settings
+
+
+def _place(table: str, entry: object) -> str:
+    return f"[{table}] {function_name(entry) if callable(entry) else entry}"
 
 
 def _exact_inputs(study: Study) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from designopt._contract.constraint import Margin, at_least, at_most
 from designopt._contract.design import Design
+from designopt._errors import InputError
 from designopt.typing import Array
 
 USUAL_WITHIN = 1e-6
@@ -20,11 +21,18 @@ class Bound:
 
     number: float
     column: str | None = None
+    offset: float = 0.0
+    """Added after the factor, between two scales of temperature."""
 
     def of(self, read: Callable[[str], Array], like: Array) -> Array | float:
         if self.column is None:
             return self.number
-        other = read(self.column) * self.number
+        other = read(self.column) * self.number + self.offset
+        if other.ndim == like.ndim == 2 and other.shape != like.shape:
+            raise InputError(
+                f"it has {like.shape[1]} entries, and '{self.column}' has {other.shape[1]}. "
+                "Compare vectors of one length, or name single entries."
+            )
         return other[:, None] if other.ndim < like.ndim else other
 
 

@@ -1,5 +1,6 @@
 """The entries of a study's [objectives], [constraints] and [tolerances]."""
 
+import contextlib
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -156,16 +157,12 @@ def _bound(raw: object, name: str, quantity: Quantity, names: KnownColumns) -> B
     unit = names.number(other).unit
     if unit == quantity.unit:
         return Bound(1.0, other)
-    try:
-        factor = read_number(f"1 {unit}", Quantity(quantity.unit)) if unit and quantity.unit else None
-    except InputError:
-        factor = None
-    if factor is None:
-        units = " and ".join(
-            f"'{key}' has {own or 'no unit'}" for key, own in {name: quantity.unit, other: unit}.items()
-        )
-        raise InputError(f"{units}, so they cannot be compared. Name another column, or declare both units.")
-    return Bound(factor, other)
+    if unit and quantity.unit:
+        with contextlib.suppress(InputError):
+            factor = read_number(f"1 {unit}", Quantity(quantity.unit), difference=True)
+            return Bound(factor, other, offset=read_number(f"0 {unit}", Quantity(quantity.unit)))
+    units = " and ".join(f"'{key}' has {own or 'no unit'}" for key, own in {name: quantity.unit, other: unit}.items())
+    raise InputError(f"{units}, so they cannot be compared. Name another column, or declare both units.")
 
 
 def _within(raw: object, target: Bound | None, quantity: Quantity) -> float:

@@ -43,9 +43,11 @@ def spread_variables(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def spread_tolerances(table: Mapping[str, Any], inputs: Collection[str]) -> dict[str, Any]:
-    """A tolerance on a vector is one on each entry, independent of the others."""
+    """A tolerance on a vector is one on each entry, independent of the others. An entry's own one comes first."""
     return {
-        key: raw for name, raw in table.items() for key in [key for key in inputs if base_name(key) == name] or [name]
+        key: table.get(key, raw)
+        for name, raw in table.items()
+        for key in [key for key in inputs if base_name(key) == name] or [name]
     }
 
 

@@ -115,3 +115,71 @@ def test_names_that_only_look_like_entries_arrive_as_they_are():
 def test_a_bad_vector_or_size_is_named(tables, message):
     with pytest.raises(designopt.InputError, match=message):
         designopt.evaluate({"model": beam, "fixed": {"loads": [1]}} | tables)
+
+
+@pytest.mark.parametrize(("unit", "limit"), [("K", 573.15), ("degF", 572)])
+def test_a_limit_between_temperatures_converts_their_zeros(unit, limit):
+    model = designopt.model(units={"hot": "degC", "melt": unit, "f": "N"})(lambda hot, melt: {"f": hot})
+    table = margins(model, {"hot": {"max": "melt"}}, {"hot": [290, 310], "melt": limit})
+    assert table.margin_hot.tolist() == pytest.approx([10, -10])
+
+
+def test_vectors_of_two_lengths_are_not_compared():
+    def model(x):
+        return {"a": np.stack([x, x], axis=1), "b": np.stack([x, x, x], axis=1)}
+
+    with pytest.raises(designopt.InputError, match="2 entries, and 'b' has 3"):
+        margins(model, {"a": {"max": "b"}}, {"x": [1, 2]})
+
+
+@designopt.objective(unit="EUR")
+def price(table):
+    return 3 * table.x
+
+
+@pytest.mark.parametrize("objectives", [{"f": "min"}, {price: "min"}])
+def test_an_own_objective_can_be_limited(objectives):
+    table = margins(lambda x: {"f": x}, {price: {"max": "6 EUR"}}, {"x": [1, 3]}, objectives=objectives)
+    assert table.margin_price.tolist() == [3, -3]
+
+
+def test_a_constraint_is_no_objective():
+    @designopt.constraint
+    def fits(table):
+        return designopt.at_most(table.x, 1)
+
+    with pytest.raises(designopt.InputError, match="Move it to"):
+        margins(lambda x: {"f": x}, {}, {"x": [1]}, objectives={fits: "min"})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_tolerance_of_an_entry_counts_before_that_of_its_vector(order):
+    study = {
+        "model": lambda x: {"f": x[:, 0] + x[:, 1]},
+        "variables": {"x": {"size": 2, "min": 1, "max": 2, "step": 1}},
+        "objectives": {"f": "min"},
+        "tolerances": dict([("x[0]", 0.5), ("x", 0.1)][::order]),
+        "search": {"robust": True},
+    }
+    assert designopt.run(study).front.worst_f.tolist() == pytest.approx([2.6])
+
+
+def test_a_named_tolerance_on_a_vector_and_an_input_left_to_its_formula():
+    class Bars(designopt.Design):
+        x = designopt.takes("mm", tolerances={"fine": lambda bars: 0.1 * bars.x})
+        gap = designopt.takes("mm", computed=lambda bars: bars.x[:, 0] / 2)
+        length = designopt.gives("mm")
+
+    @designopt.model(design=Bars)
+    def bars(**inputs):
+        design = Bars(inputs)
+        return {"length": design.x.sum(axis=1) + design.gap}
+
+    study = {
+        "model": bars,
+        "variables": {"x": {"min": ["2 mm", "10 mm"], "max": ["3 mm", "11 mm"], "step": "1 mm"}},
+        "objectives": {"length": "min"},
+        "tolerances": {"x": "fine"},
+        "search": {"robust": True},
+    }
+    assert designopt.run(study).front.worst_length.tolist() == pytest.approx([2.2 + 11 + 1.1])
