@@ -18,6 +18,8 @@ from designopt.typing import Value
 
 _MOST_STEPS = 2**40
 
+_BARE_NUMBERS = "This model takes bare numbers. Leave out the unit, or declare it in the model's `units`."
+
 
 def read_variable(name: str, entry: object, quantity: Quantity) -> Variable:
     table = check_shape(VariableTable, entry)
@@ -49,7 +51,7 @@ def read_variable(name: str, entry: object, quantity: Quantity) -> Variable:
 def read_number(raw: object, quantity: Quantity, *, difference: bool = False) -> float:
     value = read_value(raw, quantity, difference=difference)
     if isinstance(value, str | bool):
-        cure = "Use choices for text and flags." if quantity.kind != "any" else "This model takes bare numbers."
+        cure = "Use choices for text and flags." if quantity.kind != "any" else _BARE_NUMBERS
         raise InputError(f"{raw!r} is not a number. {cure}")
     return value
 
