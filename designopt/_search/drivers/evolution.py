@@ -9,6 +9,7 @@ from designopt._search.drivers.cores import side_by_side
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.islands import Islands
 from designopt._search.drivers.outcomes import Outcome, evaluate_together
+from designopt._search.drivers.pockets import Pockets
 from designopt._search.drivers.polish import Polish
 from designopt._search.drivers.polisher import Polisher
 from designopt._search.drivers.restarts import Restarts
@@ -56,6 +57,7 @@ class _Evolution:
         self.islands = Islands(problem, self.coding, self.agreement, rng)
         self.polisher = Polisher(problem, archive, self.polish, rng)
         self.restarts = Restarts(problem, archive, self.polish, self.agreement, rng)
+        self.pockets = Pockets(problem, archive, rng)
         self.most = _MOST_IF_ROBUST if problem.robust else _MOST_EVALUATIONS
         self.freshness = 1.0
         self.unlearned: tuple[list[Outcome], Outcome] | None = None
@@ -77,6 +79,7 @@ class _Evolution:
                 self.stagnation.update(self.archive, problem.used)
                 next_check = _CHECK_GROWTH * problem.used
                 if problem.budget is None and (reason := self.reason_to_stop()):
+                    self.pockets.climb()
                     self.polisher.polish_ends()
                     self.islands.conclude()
                     return f"{reason} {self.agreement.describe(self.archive)}"
@@ -117,7 +120,10 @@ class _Evolution:
 
     def learn(self) -> None:
         if self.unlearned:
-            self.advance.learn(*self.unlearned)
+            advanced, explored = self.unlearned
+            self.advance.learn(advanced, explored)
+            for outcome in (*advanced, explored):
+                self.pockets.note(outcome.scores)
         self.unlearned = None
 
     def wanted(self, designs: float) -> int:
