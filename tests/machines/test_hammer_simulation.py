@@ -5,10 +5,10 @@ import sys
 
 import numpy as np
 import pytest
-from designopt.machines.hammer._simulation import simulate
 
 from designopt._contract.simulation import SimulationSettings
 from designopt._errors import InputError
+from designopt.machines.hammer._simulation import simulate
 
 HELD = {
     "ram_mass": 0.444,
