@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designopt.typing import Column, Columns, Indices, Mask, Value
+from designopt.typing import Array, Column, Columns, Indices, Mask, Value
 
 
 def length(columns: Mapping[str, Column]) -> int:
@@ -60,3 +60,8 @@ def differing(first: Mapping[str, Any], second: Mapping[str, Any], names: Iterab
         and isinstance(other, float)
         and not np.isclose(one, other, 1e-6, 1e-9, equal_nan=True)
     ]
+
+
+def to_minimise(columns: Mapping[str, Column], senses: Mapping[str, str]) -> Array:
+    """The named columns side by side, those to be maximised negated."""
+    return np.column_stack([columns[name] * (-1.0 if sense == "max" else 1.0) for name, sense in senses.items()])

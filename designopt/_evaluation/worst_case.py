@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._columns import take
+from designopt._columns import take, to_minimise
 from designopt._evaluation.corners import at_points, corner_shifts
 from designopt._evaluation.evaluation import Evaluation, Request
 from designopt._evaluation.inside import Lowest, spread_shifts, weak_shifts
@@ -83,10 +83,7 @@ class _Trial:
         """The designs that cannot reach the front, whatever lies inside their bands."""
         beaten = np.zeros(self.nominal.count, bool)
         if self.request.to_beat is not None and len(rows := np.flatnonzero(self.nominal.verdict.holds)):
-            senses = self.study.objectives.items()
-            own = np.column_stack(
-                [self.worst.objectives[name][rows] * (-1 if sense == "max" else 1) for name, sense in senses]
-            )
+            own = to_minimise(self.worst.objectives, self.study.objectives)[rows]
             for rival in self.request.to_beat:
                 beaten[rows] |= (rival <= own).all(axis=1) & (rival < own).any(axis=1)
         return beaten

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._columns import join, length, take
+from designopt._columns import join, length, take, to_minimise
 from designopt._names import FEASIBLE, TRIAL
-from designopt._result.front import to_minimise
 from designopt._result.stored import StoredResult
 from designopt.typing import Array, Columns, Indices
 

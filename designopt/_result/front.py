@@ -2,21 +2,17 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from designopt._columns import to_minimise
 from designopt._dominance import non_dominated
 from designopt._names import FEASIBLE, TRIAL
 from designopt._result.parts import BLOCK_ROWS, Part
 from designopt._result.record import Record
-from designopt.typing import Array, Column, Indices
-
-
-def to_minimise(columns: Mapping[str, Column], senses: Mapping[str, str]) -> Array:
-    """The named columns side by side, those to be maximised negated."""
-    return np.column_stack([columns[name] * (-1.0 if sense == "max" else 1.0) for name, sense in senses.items()])
+from designopt.typing import Indices
 
 
 def front_rows(parts: Sequence[Part], record: Record) -> Indices:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from designopt._columns import length, row, take
+from designopt._columns import length, row, take, to_minimise
 from designopt._names import FEASIBLE, TRIAL, fault
 from designopt._reading.display import AS_STORED, Display
-from designopt._result.front import to_minimise
 from designopt._result.margins import trials_numbered
 from designopt._result.record import ORIGIN
 from designopt._result.stored import StoredResult

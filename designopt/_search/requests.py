@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from designopt._columns import to_minimise
 from designopt._dominance import non_dominated
 from designopt._evaluation.corners import all_corners
 from designopt._evaluation.evaluation import Request
@@ -33,9 +34,6 @@ class Requests:
         failed = trials[FAILED_CORNER]
         self._drops += np.bincount(failed[~np.isnan(failed)].astype(int), minlength=len(self._drops))
         if self._waived is None and trials[FEASIBLE].any():
-            senses = self._study.objectives.items()
-            values = np.column_stack(
-                [trials[worst_column(name)] * (-1 if sense == "max" else 1) for name, sense in senses]
-            )
+            values = to_minimise(trials, {worst_column(name): sense for name, sense in self._study.objectives.items()})
             values = np.vstack([self._front, values[trials[FEASIBLE]]])
             self._front = np.unique(values[non_dominated(values)], axis=0)

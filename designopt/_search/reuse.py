@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._columns import length, take
+from designopt._columns import length, take, to_minimise
 from designopt._names import FAILURE, FEASIBLE, TRIAL
-from designopt._result.front import to_minimise
 from designopt._result.record import ORIGIN, Record
 from designopt._search.checks import Checks
 from designopt._search.earlier import Earlier
