@@ -8,6 +8,7 @@ from designopt._search.scores import Scores
 from designopt.typing import Array
 
 _NEAR_ALONE, _NEAR = 1e-3, 1e-2  # Of the best value, or of the front's extent: finer than a design can be built.
+_SAME = 1e-6  # Of the best value. Starts that have converged are nearer than this.
 _ZERO = 1e-9  # Of the first values: near an optimum of zero, no share of it can be reached.
 _FIRM = 3  # Two starts may agree by chance.
 _MOST_JUDGED = 1000  # Each is compared with the whole front.
@@ -29,18 +30,22 @@ class Agreement:
         """The objectives with which each start ended; NaN if it found nothing feasible."""
         self._ends = np.concatenate([self._ends, ends])[:_MOST_JUDGED]
 
-    def agreed(self, archive: Archive) -> int:
+    def agreed(self, archive: Archive, share: float = _NEAR_ALONE) -> int:
         """How many starts ended where no design is clearly better in every objective."""
         front = archive.front.objectives
         if len(front) == 0:
             return 0
         alone = front.shape[1] == 1
-        near = max(_NEAR_ALONE * abs(front[0, 0]), _ZERO * self._usual_size) if alone else _NEAR * extent(front)[1]
+        near = max(share * abs(front[0, 0]), _ZERO * self._usual_size) if alone else _NEAR * extent(front)[1]
         ends = self._ends[~np.isnan(self._ends[:, 0])] - near
         return int((ends <= front).sum()) if alone else sum(not (front < end).all(axis=1).any() for end in ends)
 
     def is_firm(self, archive: Archive) -> bool:
         return self.agreed(archive) >= _FIRM
+
+    def certainty(self, archive: Archive) -> float:
+        """One or more when enough starts ended at the very same value. Those stuck at a kink agree only roughly."""
+        return self.agreed(archive, _SAME) / _FIRM
 
     def describe(self, archive: Archive) -> str:
         if len(self) == 0:

@@ -38,6 +38,11 @@ class Archive:
         """The front, then the runners-up from better to worse."""
         return Scores.join([self.front, self.runners_up]) if len(self.runners_up) else self.front
 
+    @property
+    def span(self) -> Array | float:
+        """The front's extent in each objective."""
+        return extent(self.front.objectives)[1] if len(self.front) else 1.0
+
     def add(self, scores: Scores) -> Array:
         """Take in new designs, and return what each is worth to the archive: zero for those that were turned away."""
         scores = scores.unlimited if self.ignores_limits else scores

@@ -6,7 +6,7 @@ seldom hit. SLSQP finds it, but needs a call of the model for each step of each 
 
 import numpy as np
 
-from designopt._search.drivers.archive import Archive, extent
+from designopt._search.drivers.archive import Archive
 from designopt._search.drivers.parents import Parents
 from designopt._search.drivers.slopes import FINE, INSIDE, Differences, shortest_moves, sloped_axes
 from designopt._search.problem import Problem
@@ -81,7 +81,7 @@ class Descent:
         self.steps = anchors.points[:0]
         if len(rows) == 0:
             return
-        span = extent(archive.front.objectives)[1] if len(archive.front) else 1.0
+        span = archive.span
         with np.errstate(all="ignore"):
             here = np.column_stack([-anchors.objectives / span, anchors.margins])
             there = np.full((len(anchors) * len(free), here.shape[1]), np.nan)

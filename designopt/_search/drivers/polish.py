@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designopt._search.drivers.archive import Archive, extent
-from designopt._search.drivers.relaxed import Halt, Relaxed
+from designopt._search.drivers.archive import Archive
+from designopt._search.drivers.hops import promising_hops
+from designopt._search.drivers.relaxed import Fenced, Halt, Relaxed
 from designopt._search.drivers.slopes import SMOOTH, Differences, shortest_moves, sloped_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
@@ -20,6 +21,7 @@ _CEILING_PLAY = 1e-2  # Of the front's extent. Unlike a limit, a ceiling only ha
 _RETREAT = 0.25 ** np.arange(1, 13)[:, None]  # Shares of the way back to a feasible design, down to round-off.
 _ENTRY = 10.0 ** np.arange(-11, -2)[:, None]  # How far inside the limits a last step aims: from round-off to noise.
 _ROUNDINGS, _ROUNDINGS_TRIED = 400, 8  # The slopes judge many; the model is asked about the best few.
+_HOPS_POLISHED, _HOP_ITERATIONS = 3, 15  # The ranking is rough, and the smooth variables have not far to go.
 _ROUNDING_REACH = 1.5  # In levels. The best stepped design is often not one of those next to the smooth optimum.
 
 
@@ -66,7 +68,7 @@ class Polish:
         problem, free = self._problem, self.smooth if free is None else free
         if len(free) == 0:
             return start
-        span = extent(self._archive.front.objectives)[1] if len(self._archive.front) else 1.0
+        span = self._archive.span
         weights = goal.weights / span
         calls, unlimited = iterations + iterations // 2, self._archive.ignores_limits
         relaxed = Relaxed(problem, start, free, self.differences, weights, goal.ceilings, calls, unlimited)
@@ -77,6 +79,7 @@ class Polish:
             rounded = relaxed.points(relaxed.x + self._offsets(free, 1) / _ROUNDING_REACH / 2)
             rounded[:, self.smooth] = relaxed.path[-1].points[:, self.smooth]
             last = self(problem.evaluate(rounded), goal, iterations)
+            last = last if self._rough else self.hop(last, goal)
         else:
             last = self._rounded(relaxed)
         path = Scores.join([*relaxed.path[-1 if self._rough else 0 :], last])
@@ -85,6 +88,23 @@ class Polish:
             over = (path.objectives > goal.ceilings + _CEILING_PLAY * span).any(axis=1)
             values = np.where(over, np.inf, path.objectives @ weights)
         return path.take(np.lexsort((values, self._archive.violation(path)))[:1])
+
+    def hop(self, design: Scores, goal: Goal) -> Scores:
+        """From a polished design to other levels of the stepped variables, for as long as that gains."""
+        problem = self._problem
+        stepped = np.setdiff1d(np.flatnonzero(problem.space.steps), self.smooth)
+        while len(stepped) and len(self.smooth):
+            weights = goal.weights / self._archive.span
+            relaxed = Relaxed(problem, design, self.smooth, self.differences, weights, goal.ceilings, 1, False)
+            to_beat = -(self._tolerance**0.5) if design.feasible[0] else np.inf
+            for point in promising_hops(problem, relaxed, stepped, self._rng)[:_HOPS_POLISHED]:
+                end = self(problem.evaluate(point[None]), goal, _HOP_ITERATIONS)
+                if end.feasible[0] and relaxed.table(end)[0, 0] < to_beat:
+                    design = end
+                    break
+            else:
+                break
+        return design
 
     def _entered(self, relaxed: Relaxed) -> Scores:
         """SLSQP may end just outside a limit. Then: steps across it, and back toward the last feasible design."""
@@ -118,12 +138,15 @@ def _minimise(relaxed: Relaxed, iterations: int, tolerance: float) -> None:
     limits = {"type": "ineq", "fun": lambda x: relaxed.values(x)[1:], "jac": lambda x: relaxed.slopes(x)[1:]}
     with warnings.catch_warnings(), contextlib.suppress(Halt):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        minimize(  # type: ignore[call-overload]
-            lambda x: relaxed.values(x)[0],
-            relaxed.x,
-            jac=lambda x: relaxed.slopes(x)[0].copy(),
-            method="SLSQP",
-            bounds=Bounds(0.0, 1.0),
-            constraints=[limits] if len(relaxed.last) > 1 else [],
-            options={"maxiter": iterations, "ftol": tolerance},
-        )
+        for _ in range(2 * len(relaxed.free) + 1):
+            with contextlib.suppress(Fenced):
+                minimize(  # type: ignore[call-overload]
+                    lambda x: relaxed.values(x)[0],
+                    relaxed.x,
+                    jac=lambda x: relaxed.slopes(x)[0].copy(),
+                    method="SLSQP",
+                    bounds=Bounds(*relaxed.bounds),
+                    constraints=[limits] if len(relaxed.last) > 1 else [],
+                    options={"maxiter": iterations, "ftol": tolerance},
+                )
+                return

@@ -4,6 +4,7 @@ import numpy as np
 
 from designopt._search.drivers.archive import Archive, extent, unit_box
 from designopt._search.drivers.polish import Goal, Polish
+from designopt._search.drivers.slopes import FINE, sloped_axes
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array
@@ -59,7 +60,8 @@ class Polisher:
         affordable = problem.used // (_RUN_A_POLISH * problem.objectives * problem.dimensions)
         for_a_front = min(max(affordable, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
         iterations = _ITERATIONS_ALONE if problem.objectives == 1 else for_a_front
-        return self._improve(start, goal, iterations).points
+        free = sloped_axes(problem.space, FINE) if problem.objectives == 1 else None
+        return self._improve(start, goal, iterations, free).points
 
 
 def _least(scores: Scores, values: Array) -> Scores:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from designopt._search.drivers.jumps import find_jump
 from designopt._search.drivers.slopes import INSIDE, Differences
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
@@ -19,10 +20,15 @@ class Halt(Exception):
     """SLSQP limits its iterations but not its line searches, which at a kink or a jump lead nowhere."""
 
 
+class Fenced(Exception):
+    """A jump has narrowed the bounds, so the solver must start again."""
+
+
 class Relaxed:
     """The weighted objectives, then the room under each ceiling and limit, as functions of the `free` axes.
 
-    `x` is the latest point, `last` its values, and `path` has the design nearest to every point so far.
+    `x` is the latest point, `last` its values, and `path` has the design nearest to every point so far. The `bounds` of
+    each axis close in on jumps that turn the solver back.
     """
 
     def __init__(
@@ -44,6 +50,9 @@ class Relaxed:
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
         self.free, self.path, self.x = free, [start], start.points[0, free]
+        self.bounds = np.array([np.zeros(len(free)), np.ones(len(free))])
+        self._is_taken, self._setbacks = True, 0
+        self._refused: Array | None = None
         self._scales = np.ones(1 + np.isfinite(ceilings).sum() + (0 if ignores_limits else problem.constraints))
         self.last, self.last_slopes = self._scales, np.zeros((len(self._scales), len(free)))
         table, slopes = self._measure(self.x, with_slopes=True)
@@ -55,20 +64,51 @@ class Relaxed:
     def values(self, x: Array) -> Array:
         if x.tobytes() not in self._values:
             self._crawls = self._crawls + 1 if (np.abs(x - self.x) < _CRAWL * self._widths).all() else 0
-            if len(self._slopes) >= self._calls or self._crawls >= _MOST_CRAWLS or not np.isfinite(x).all():
+            if len(self._values) >= self._calls * (1 + (len(x) > self._few_axes)) or self._crawls >= _MOST_CRAWLS or not np.isfinite(x).all():
                 raise Halt
-            self._note(x, *self._measure(x, with_slopes=len(x) <= self._few_axes and not self._problem.slow))
+            # Slopes are wasted on a step that is refused, and after one refusal more are likely.
+            is_hopeful = self._problem.objectives > 1 or (self._is_taken and self._refused is None)
+            self._refused, self._is_taken = None if self._is_taken else self.x, False
+            is_worth_it = is_hopeful and len(x) <= self._few_axes and not self._problem.slow
+            self._note(x, *self._measure(x, with_slopes=is_worth_it))
         return self._values[x.tobytes()]
 
     def slopes(self, x: Array) -> Array:
         if x.tobytes() not in self._slopes:
             self._note(x, *self._measure(x, with_slopes=True))
+        if not self._is_taken:
+            self._is_taken = True
+            if self._refused is not None and self._problem.objectives == 1:
+                self._look_for_a_jump(x, self._refused)
         return self._slopes[x.tobytes()]
+
+    def table(self, scores: Scores) -> Array:
+        """The values of designs, a row each."""
+        with np.errstate(all="ignore"):
+            change = scores.objectives - np.nan_to_num(self._start.objectives)
+            value = np.where(self._weights > 0, change, 0.0) @ self._weights
+            room = (self._ceilings - scores.objectives)[:, np.isfinite(self._ceilings)]
+            return np.asarray(np.column_stack([value, room, scores.margins])[:, : len(self._scales)] / self._scales)
 
     def points(self, x: Array) -> Array:
         points = self._start.points.repeat(len(x), axis=0)
         points[:, self.free] = x
         return points
+
+    def _look_for_a_jump(self, taken: Array, refused: Array) -> None:
+        def table_at(x: Array) -> Array:
+            scores = self._problem.evaluate(self.points(x))
+            has_failed = ~scores.feasible & ~(scores.margins < 0).any(axis=1)
+            return np.where(has_failed[:, None], _FAR, self.table(scores).clip(-_FAR, _FAR))
+
+        self._setbacks += 1
+        if self._setbacks.bit_count() == 1 and (jump := find_jump(table_at, taken, refused)):
+            axis, edge = jump
+            is_upper = refused[axis] > taken[axis]
+            # A finite difference must not reach across.
+            edge += -2 * self._widths[axis] if is_upper else 2 * self._widths[axis]
+            self.bounds[int(is_upper), axis], self._setbacks = np.clip(edge, *self.bounds[:, axis]), 0
+            raise Fenced
 
     def _note(self, x: Array, table: Array, slopes: Array) -> None:
         if slopes.size:
@@ -90,11 +130,8 @@ class Relaxed:
         scores = self._problem.evaluate(self.points(np.vstack([nearest, nearest + steps])))
         scores = scores.unlimited if self._ignores_limits else scores
         self.path.append(scores.take(slice(1)))
+        table = self.table(scores)
         with np.errstate(all="ignore"):
-            change = scores.objectives - np.nan_to_num(self._start.objectives)
-            value = np.where(self._weights > 0, change, 0.0) @ self._weights
-            room = (self._ceilings - scores.objectives)[:, np.isfinite(self._ceilings)]
-            table = np.column_stack([value, room, scores.margins])[:, : len(self._scales)] / self._scales
             taken = (scores.points[1:] - scores.points[0])[:, self.free].diagonal()
             slopes = (table[1:] - table[0]).T / taken
         return table[0].clip(-1e300, 1e300), np.where(np.isfinite(slopes), slopes, 0.0)
