@@ -19,7 +19,7 @@ _LEAST_BRED_PART = 8  # One design in eight is bred, however many the other step
 _MEMORY = 0.6  # One poor brood does not make a band thin.
 _THIN = 0.1  # With a smaller share of feasible children, the limits leave only a thin band.
 _SCOUTING, _SCOUTING_IF_INFEASIBLE = 0.3, 0.6  # The scouts' share of a batch.
-# Where feasible designs come easily, scouts wait until the front has its shape. Once they have arrived, they go rarely.
+# Where the front fills easily, scouts wait until it has its shape. Once they have arrived, they go rarely.
 _SCOUTING_FROM, _SCOUTING_UNTIL, _LATE_SCOUTING_CHANCE = 8000, 20_000, 0.2
 _SCOUTS = 300  # Their front only has to show the way.
 
@@ -88,4 +88,5 @@ class Advance:
             return 0.0
         if len(self._archive.front) == 0:
             return _SCOUTING_IF_INFEASIBLE
-        return _SCOUTING if used > _SCOUTING_FROM or self.is_thin else 0.0
+        is_hampered = self.is_thin or len(self._archive.runners_up) > 0
+        return _SCOUTING if used > _SCOUTING_FROM or is_hampered else 0.0

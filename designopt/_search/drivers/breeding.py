@@ -20,6 +20,7 @@ _LOOSE = (0.2, 0.8)  # The looseness from which a gene is centred; drawn anew, s
 _ALONG_PARTS, _LEAST_REACH = 8, 4  # Over an eighth of its length, a front is nearly straight.
 _ALONG_STEP, _DIFFERENTIAL_STEP = (0.2, 1.0), (0.3, 1.0)  # Of a difference, as is usual in differential evolution.
 _FINEST_NUDGE, _FINEST_JUMP = 1e-3, 0.03  # Of a gene's range: within a basin, and out of one.
+_GOLDEN = (5**0.5 - 1) / 2
 _SHAKE_SPREADS, _LEAST_SPREAD = 2.5, 0.02  # A shake reaches past the pool, even one that has gathered in a point.
 _FINEST_SHAKE = 3e-3  # Of the widest; finer steps are left to the gradients.
 _SHAKEN_GENES, _MOST_SHAKEN_SHARE = 3, 0.6  # With more genes at once, hardly any child is better.
@@ -56,12 +57,9 @@ def _crossed(parents: Parents, rows: Indices) -> Array:
     """Take some genes from any other design, which spreads a discovery over the front, and nudge one."""
     start = parents[rows]
     taken = some_genes(parents.rng, start.shape, 0.5)
-    return _nudge(parents, np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), _FINEST_NUDGE)
-
-
-def _jumped(parents: Parents, rows: Indices) -> Array:
-    """Move one gene far."""
-    return _nudge(parents, parents[rows], _FINEST_JUMP)
+    crossed, rng = np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), parents.rng
+    columns, draws = rng.integers(start.shape[1], size=len(rows)), rng.uniform(-1.0, 1.0, len(rows))
+    return _nudge(parents.coding, crossed, columns, draws, _FINEST_NUDGE)
 
 
 def _shaken(parents: Parents, rows: Indices) -> Array:
@@ -73,14 +71,13 @@ def _shaken(parents: Parents, rows: Indices) -> Array:
     return start + moved * scale * rng.uniform(-2.0, 2.0, start.shape)
 
 
-def _nudge(parents: Parents, genes: Array, finest: float) -> Array:
-    count, rng = len(genes), parents.rng
-    rows, columns = np.arange(count), rng.integers(genes.shape[1], size=count)
-    draw = rng.uniform(-1.0, 1.0, count)
+def _nudge(coding: Genes, genes: Array, columns: Indices, draws: Array, finest: float) -> Array:
+    """Move one gene of each row. A draw, from -1 to 1, gives the direction and the length."""
+    rows = np.arange(len(genes))
     values = genes[rows, columns]
-    length = np.maximum(_OVERSHOOT * (finest / _OVERSHOOT) ** np.abs(draw), parents.coding.spacing[columns])
-    moved = values + np.copysign(length, np.where((values == 0) | (values == 1), 0.5 - values, draw))
-    genes[rows, columns] = np.where(parents.coding.unordered[columns], np.abs(draw), moved)
+    length = np.maximum(_OVERSHOOT * (finest / _OVERSHOOT) ** np.abs(draws), coding.spacing[columns])
+    moved = values + np.copysign(length, np.where((values == 0) | (values == 1), 0.5 - values, draws))
+    genes[rows, columns] = np.where(coding.unordered[columns], np.abs(draws), moved)
     return genes
 
 
@@ -97,10 +94,9 @@ _MOVES: tuple[Callable[[Parents, Indices], Array], ...] = (
     _along,
     _differential,
     _crossed,
-    _jumped,
     _shaken,
 )
-_JUMP = _MOVES.index(_jumped)
+_JUMP = len(_MOVES)
 
 
 class Breeder:
@@ -111,11 +107,12 @@ class Breeder:
     """
 
     def __init__(self, coding: Genes) -> None:
-        self._moves = (*_MOVES, self._grafted)
+        self._moves = (*_MOVES, self._jumped, self._grafted)
         self._least = np.full(len(self._moves), _LEAST_SHARE)
         self._least[_JUMP] = min(_JUMP_SHARE_A_GENE * coding.count, _MOST_JUMP_SHARE)
         self._yield = np.full(len(self._moves), _FIRST_YIELD)
         self._made_by = np.zeros(0, np.intp)
+        self._jumps_made = 0
         self._grafts: Array = np.zeros((0, 2))
 
     def breed(self, parents: Parents, count: int) -> Array:
@@ -144,6 +141,13 @@ class Breeder:
         genes = (children[won] != parents[won]).argmax(axis=1)
         kept = self._grafts[: (len(self._grafts) + 1) // 2]
         self._grafts = np.concatenate([np.column_stack([genes, children[won, genes].clip(0.0, 1.0)]), kept])
+
+    def _jumped(self, parents: Parents, rows: Indices) -> Array:
+        """Move one gene far. Each gene's jumps fall evenly between its earlier ones, so no wide basin is missed."""
+        turns, columns = np.divmod(self._jumps_made + parents.rng.permutation(len(rows)), parents.coding.count)
+        self._jumps_made += len(rows)
+        draws = 2 * (_GOLDEN * (turns + columns) % 1) - 1
+        return _nudge(parents.coding, parents[rows], columns, draws, _FINEST_JUMP)
 
     def _grafted(self, parents: Parents, rows: Indices) -> Array:
         if len(self._grafts) == 0:
