@@ -15,12 +15,15 @@ _FILL = 0.8  # Thinning leaves room, so that it is not needed in every generatio
 _LEEWAY = 1.1  # A grid this near to the wanted count will do, and the next thinning tries one this much finer.
 _LEAST_COARSENING = 1.03  # Smaller changes of the grid may leave the count as it is.
 _RAYS = 60  # Only their leaders breed. With many more parents, a discovery takes too long to spread over a surface.
-_LEAD_SAMPLE = 300  # Enough of the front to tell whether a design is ahead.
+_NEWCOMERS, _MOMENTUM_MEMORY = 8, 0.5  # Only those that add most can be far ahead, and their turn is soon over.
 _MOST_WORTH = 10  # Times the mean: the ends of a front have huge volumes, and would take a whole brood.
 
 
 class Archive:
-    """The `front`, thinned to `capacity`, and while that is short the runners-up that fill a pool to breed from."""
+    """The `front`, thinned to `capacity`, and while that is short the runners-up that fill a pool to breed from.
+
+    A design's `momentum` is its lead when it joined the front, and fades.
+    """
 
     def __init__(self, problem: Problem, known: Scores | None = None, *, ignores_limits: bool = False) -> None:
         self.ignores_limits = ignores_limits
@@ -28,6 +31,7 @@ class Archive:
         self.capacity = _CAPACITY
         self.front = self.runners_up = problem.known.take(slice(0))
         self.worth: Array = np.zeros(0)
+        self.momentum: Array = np.zeros(0)
         self._rng = np.random.default_rng(problem.seed)
         self._cells = float(self.capacity)
         for part in problem.known_batches() if known is None else [known]:
@@ -54,8 +58,14 @@ class Archive:
         if len(best) > self.capacity:
             best = best[self._thin(unit_box(everything.objectives.take(best, axis=0)))]
         rest = self._runners_up(everything, best)
-        self.front, self.runners_up = everything.take(best), everything.take(rest)
-        own = _own_volumes(self.front.objectives, self._rng)
+        front = everything.take(best)
+        own = _own_volumes(front.objectives, self._rng)
+        momentum = np.zeros(len(everything))
+        if len(self.front) > 2:
+            newcomers = best[best >= old][np.argsort(-own[best >= old], kind="stable")[:_NEWCOMERS]]
+            momentum[: len(self.front)] = _MOMENTUM_MEMORY * self.momentum
+            momentum[newcomers] = np.maximum(self.lead(everything.objectives[newcomers]), 0.0)
+        self.front, self.runners_up, self.momentum = front, everything.take(rest), momentum[best]
         self.worth = _tempered(own, self.front.objectives.shape[1])
         gains = np.zeros(len(everything))
         gains[best] = own
@@ -66,10 +76,10 @@ class Archive:
         """How far each row is ahead of the front, as a share of its extent: negative if behind, one if unknown."""
         if len(self.front) == 0:
             return np.ones(len(objectives))
-        front = self.front.objectives
+        span = self.span
         with np.errstate(all="ignore"):
-            ahead = (front[:: 1 + len(front) // _LEAD_SAMPLE] - objectives[:, None, :]) / extent(front)[1]
-        return np.asarray(np.nan_to_num(ahead.max(axis=2).min(axis=1), nan=1.0).clip(-1.0, 1.0))
+            ahead = (self.front.objectives / span).T.copy()[:, None, :] - (objectives / span).T[:, :, None]
+        return np.asarray(np.maximum(np.fmin(ahead.max(axis=0).min(axis=1), 1.0), -1.0))
 
     def _runners_up(self, scores: Scores, best: Indices) -> Indices:
         if len(best) >= _POOL:

@@ -9,10 +9,11 @@ from designopt._search.drivers.parents import Parents
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices, Mask
 
-_LEAST_SHARE = 0.04  # A move that gains nothing today must still be able to show that it does tomorrow.
+_LEAST_SHARE = 0.02  # A move that gains nothing today must still be able to show that it does tomorrow.
 _JUMP_SHARE_A_GENE, _MOST_JUMP_SHARE = 0.025, 0.25  # A jump pays seldom but hugely, and each gene needs its own tries.
+_LEAP_SHARE_OF_A_GENE, _MOST_LEAP_SHARE = 0.5, 0.15  # So does a leap, but among many genes it hardly ever lands.
 _FIRST_YIELD = 0.1  # About what a first brood gains, so that one lucky child does not decide the shares.
-_MEMORY = 0.5  # The best move changes within a few generations.
+_MEMORY = 0.7  # The best move changes within a few generations.
 _GRAFT_CREDIT = 0.5  # Of what grafts gain, the jumps that found them get this much too.
 _OVERSHOOT = 1.5  # The longest steps overshoot, so that a gene can land right on a bound, where optima often lie.
 _IN_LINE = (-0.9, 0.7)  # Of the way to a neighbour: more often away, and never so far as to copy it.
@@ -20,6 +21,8 @@ _LOOSE = (0.2, 0.8)  # The looseness from which a gene is centred; drawn anew, s
 _ALONG_PARTS, _LEAST_REACH = 8, 4  # Over an eighth of its length, a front is nearly straight.
 _ALONG_STEP, _DIFFERENTIAL_STEP = (0.2, 1.0), (0.3, 1.0)  # Of a difference, as is usual in differential evolution.
 _FINEST_NUDGE, _FINEST_JUMP = 1e-3, 0.03  # Of a gene's range: within a basin, and out of one.
+_LEAPING_GENES, _OUTSIDE = 3, 0.1  # Some leaps go a little outside the bounds, and so land on them.
+_MIDWAY = (0.3, 0.7)
 _GOLDEN = (5**0.5 - 1) / 2
 _SHAKE_SPREADS, _LEAST_SPREAD = 2.5, 0.02  # A shake reaches past the pool, even one that has gathered in a point.
 _FINEST_SHAKE = 3e-3  # Of the widest; finer steps are left to the gradients.
@@ -34,8 +37,18 @@ def _in_line(parents: Parents, rows: Indices) -> Array:
 
 def _centred(parents: Parents, rows: Indices) -> Array:
     """As in line, but the genes that only scatter along the front all take their best known value."""
-    loose = parents.rng.uniform(*_LOOSE, (len(rows), 1)) < parents.looseness
-    return np.where(loose, parents.centre, _in_line(parents, rows))
+    return _with_centre(parents, _in_line(parents, rows))
+
+
+def _between(parents: Parents, rows: Indices) -> Array:
+    """Halve the widest gaps of the front. Chance alone would need twice as many designs to fill it as well."""
+    if (sides := parents.gaps(len(rows))) is None:
+        return _centred(parents, rows)
+    return _with_centre(parents, sides[0] + parents.rng.uniform(*_MIDWAY, (len(rows), 1)) * (sides[1] - sides[0]))
+
+
+def _with_centre(parents: Parents, genes: Array) -> Array:
+    return np.where(parents.rng.uniform(*_LOOSE, (len(genes), 1)) < parents.looseness, parents.centre, genes)
 
 
 def _along(parents: Parents, rows: Indices) -> Array:
@@ -60,6 +73,14 @@ def _crossed(parents: Parents, rows: Indices) -> Array:
     crossed, rng = np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), parents.rng
     columns, draws = rng.integers(start.shape[1], size=len(rows)), rng.uniform(-1.0, 1.0, len(rows))
     return _nudge(parents.coding, crossed, columns, draws, _FINEST_NUDGE)
+
+
+def _leapt(parents: Parents, rows: Indices) -> Array:
+    """Draw a few genes anew, since another piece of the front may differ in more than one."""
+    genes, rng, shape = parents[rows], parents.rng, (len(rows), _LEAPING_GENES)
+    columns = rng.integers(genes.shape[1], size=shape)
+    genes[np.arange(len(rows))[:, None], columns] = rng.uniform(-_OUTSIDE, 1 + _OUTSIDE, shape)
+    return genes
 
 
 def _shaken(parents: Parents, rows: Indices) -> Array:
@@ -91,16 +112,18 @@ def some_genes(rng: np.random.Generator, shape: tuple[int, ...], chance: Array |
 _MOVES: tuple[Callable[[Parents, Indices], Array], ...] = (
     _in_line,
     _centred,
+    _between,
     _along,
     _differential,
     _crossed,
     _shaken,
+    _leapt,
 )
 _JUMP = len(_MOVES)
 
 
 class Breeder:
-    """Gives each move a share of the batch in proportion to the volume that its designs lately added.
+    """Gives each move a share of the batch by the square of the volume that its designs lately added.
 
     A jump that beat its own parent leaves a graft: its gene and value. A last move gives several grafts to one
     parent, so that all the discoveries of a brood add up, and spread over the front.
@@ -110,6 +133,8 @@ class Breeder:
         self._moves = (*_MOVES, self._jumped, self._grafted)
         self._least = np.full(len(self._moves), _LEAST_SHARE)
         self._least[_JUMP] = min(_JUMP_SHARE_A_GENE * coding.count, _MOST_JUMP_SHARE)
+        if coding.count >= _LEAPING_GENES:
+            self._least[_MOVES.index(_leapt)] = min(_LEAP_SHARE_OF_A_GENE / coding.count, _MOST_LEAP_SHARE)
         self._yield = np.full(len(self._moves), _FIRST_YIELD)
         self._made_by = np.zeros(0, np.intp)
         self._jumps_made = 0
@@ -117,7 +142,8 @@ class Breeder:
 
     def breed(self, parents: Parents, count: int) -> Array:
         """The genes of `count` children, or a few more."""
-        shares = self._least + (1 - self._least.sum()) * self._yield / self._yield.sum()
+        merits = (self._yield / self._yield.max()) ** 2
+        shares = self._least + (1 - self._least.sum()) * merits / merits.sum()
         counts = np.ceil(shares * max(count, 1)).astype(np.intp)
         self._made_by = np.repeat(np.arange(len(counts)), counts)
         rows = [parents.chosen(count) for count in counts]

@@ -14,7 +14,7 @@ from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
 
 _MOST_ANCHORS = 12  # Each costs three least-squares solutions, as long as hundreds of cheap designs take.
-_LEAST_SHARE, _OPEN_SHARE = 0.06, 0.25  # Of a batch: always, and as far as the steps gain more than breeding does.
+_LEAST_SHARE, _OPEN_SHARE = 0.03, 0.25  # Of a batch: always, and as far as the steps gain more than breeding does.
 _MEMORY = 0.7  # Longer than the breeder's, since a generation has only a few steps to judge by.
 _FIRST_YIELD = 1e-5  # About what a design gains on a young front.
 _GAINS = np.array([8e-4, 5e-3, 3e-2])  # Of the front's extent: a step for a settled, a fair and a poor anchor.

@@ -30,7 +30,7 @@ _FRESHNESS_MEMORY = 0.7  # Evens out about three generations.
 _STARVED_PART = 10  # With under a tenth of a batch new, the neighbourhood is used up, and random designs follow.
 # The islands' share of a batch, and the designs after which half of it is reached. One objective needs them early.
 _EXPLORING_ALONE, _EXPLORING_ALONE_FROM = 0.75, 500
-_EXPLORING, _EXPLORING_IF_STALE, _EXPLORING_FROM = 0.5, 0.75, 8000
+_EXPLORING, _EXPLORING_IF_STALE, _EXPLORING_FROM = 0.5, 0.75, 12_000
 _RESTARTING_IF_THIN = 0.25  # Of one objective's share. On other fronts, the islands do better.
 _CHECK_GROWTH = 1.15  # A hypervolume is costly, so progress is judged five times a doubling.
 # No stop before the islands had their chance. Saying that nothing is feasible takes most evidence.

@@ -9,6 +9,7 @@ from designopt.typing import Array, Indices
 _LANDMARK_CHANCE = 0.95  # Now and then the whole front breeds, which fills its small gaps.
 _FEWEST_LANDMARKS = 15  # They still trace the shape of a curve.
 _LANDMARK_RANGE, _FRONT_A_LANDMARK = 3.0, 10  # Their number is drawn: up to thrice the fewest, or a tenth of the front.
+_LARGE_LEAD = 1e-2  # On a curve. A newcomer so far ahead breeds as much as all others, to run along a new piece.
 _SAMPLE = 200  # Enough parents for a mean and a spread.
 _LEAST_FRONT_ODDS = 4  # A front of one design still breeds about as often as its best runners-up together.
 
@@ -26,7 +27,7 @@ class Parents:
         self.rng, self.coding = rng, coding
         self.rows, odds = _line_up(archive, rng)
         self._odds = np.cumsum(odds)
-        self._pool = archive.pool
+        self._pool, self._front = archive.pool, archive.front
         self.genes = coding.encode(self._pool.points.take(self.rows, axis=0))
         some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // _SAMPLE)
         sample = self.genes[some]
@@ -47,6 +48,18 @@ class Parents:
         marks = (np.arange(count) + self.rng.random()) * (self._odds[-1] / max(count, 1))
         return np.asarray(self._odds[:-1].searchsorted(marks))
 
+    def gaps(self, count: int) -> tuple[Array, Array] | None:
+        """The genes on both sides of the widest gaps in the whole front, if it has so many."""
+        front, (size, objectives) = self._front, self._front.objectives.shape
+        if size <= count:
+            return None
+        order = np.arange(size) if objectives == 2 else self.rows[:size]
+        sides = np.diff(unit_box(front.objectives)[order], axis=0)
+        areas = -sides[:, 0] * sides[:, 1] if objectives == 2 else sides**2 @ np.ones(objectives)
+        # By chance too, or those that cannot be filled would take every turn.
+        widest = np.argsort(-areas * self.rng.uniform(0.5, 1.0, size - 1), kind="stable")[:count]
+        return self.coding.encode(front.points[order[widest]]), self.coding.encode(front.points[order[widest + 1]])
+
     def anyone(self, count: int) -> Indices:
         return self.rng.integers(len(self.genes), size=count)
 
@@ -63,14 +76,23 @@ def _line_up(archive: Archive, rng: np.random.Generator) -> tuple[Indices, Array
     if objectives == 2 and front > _LANDMARK_RANGE * _FEWEST_LANDMARKS and rng.random() < _LANDMARK_CHANCE:
         count = _FEWEST_LANDMARKS * max(_LANDMARK_RANGE, front / _FRONT_A_LANDMARK / _FEWEST_LANDMARKS) ** rng.random()
         rows = _landmarks(unit_box(archive.front.objectives), count)
-        return rows, np.ones(len(rows))
+        rows = np.union1d(rows, np.flatnonzero(archive.momentum > _LARGE_LEAD / 10))
+        return rows, 1 / len(rows) + _push(archive)[rows]
     odds = np.concatenate(
         [archive.worth * max(front, _LEAST_FRONT_ODDS), 2.0 / (2.0 + np.arange(len(archive.runners_up)))]
     )
+    if objectives > 1:
+        odds[:front] += odds.sum() * _push(archive)
     rows = np.arange(len(odds))
     if objectives > 2 and front > 2:
         rows[:front] = _winding_order(unit_box(archive.front.objectives), rng)
     return rows, odds[rows]
+
+
+def _push(archive: Archive) -> Array:
+    """Extra odds for the newcomers, at most one in all."""
+    push = (archive.momentum / _LARGE_LEAD ** (1 / (archive.front.objectives.shape[1] - 1))) ** 2
+    return np.asarray(push / max(push.sum(), 1.0))
 
 
 def _landmarks(unit: Array, count: float) -> Indices:

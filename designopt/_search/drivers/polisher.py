@@ -10,7 +10,7 @@ from designopt._search.scores import Scores
 from designopt.typing import Array
 
 _FIRST_ROUND, _FIRST_ENDS = 400, 3000  # Before that, the best design, or a front's end, is seldom in its last basin.
-_GROWTH_ALONE, _GROWTH = 2, 3  # Of the run, from one round to the next; a front has more designs to polish.
+_GROWTH_ALONE, _GROWTH = 2, 4  # Of the run, from one round to the next; a front has more designs to polish.
 _SPARE_AXES = 2  # With more to spare than this, some variables probably have one best value along the whole front.
 _MIDDLE = (0.3, 0.6)  # Where in the unit box the middle of a convex or a concave front lies.
 _ITERATIONS_ALONE, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 60, 8, 40  # SLSQP needs a few to learn the curvature.

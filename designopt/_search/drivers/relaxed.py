@@ -64,7 +64,11 @@ class Relaxed:
     def values(self, x: Array) -> Array:
         if x.tobytes() not in self._values:
             self._crawls = self._crawls + 1 if (np.abs(x - self.x) < _CRAWL * self._widths).all() else 0
-            if len(self._values) >= self._calls * (1 + (len(x) > self._few_axes)) or self._crawls >= _MOST_CRAWLS or not np.isfinite(x).all():
+            if (
+                len(self._values) >= self._calls * (1 + (len(x) > self._few_axes))
+                or self._crawls >= _MOST_CRAWLS
+                or not np.isfinite(x).all()
+            ):
                 raise Halt
             # Slopes are wasted on a step that is refused, and after one refusal more are likely.
             is_hopeful = self._problem.objectives > 1 or (self._is_taken and self._refused is None)
