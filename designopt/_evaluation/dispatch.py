@@ -79,6 +79,11 @@ class Threads(Pool):
         others = [self._submit(task) for task in tasks[1:]]
         return [tasks[0](), *(future.result() for future in others)]
 
+    def begin(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
+        """All are handed over now, behind any that still wait. This thread is free until it asks for the results."""
+        futures = [self._submit(task) for task in tasks]
+        return (future.result() for future in futures)
+
     def close(self) -> None:
         if self._backend is not None:
             self._backend.terminate()

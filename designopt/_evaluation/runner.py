@@ -43,6 +43,7 @@ class Runner:
         self._placement = Placement(study, self._run, self.jobs, on_cluster=bool(scheduler))
         self._cluster = Cluster(scheduler, self._run) if scheduler else None
         self._threads = Threads(self.jobs)
+        self._has_begun, self._until_exit = False, contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -50,6 +51,7 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         POOL.end(self._run)
         self._threads.close()
+        self._until_exit.close()
         if self._cluster:
             self._cluster.close()
 
@@ -88,6 +90,20 @@ class Runner:
                 yield from self._in_folders(step, asked, [None] * length(step))
             else:
                 yield self._for_inspection(step, asked)
+
+    def begin(self, designs: Columns, request: Request) -> Iterator[Evaluation] | None:
+        """As `stream`, but the threads start before the pieces are asked for. None unless it is work for threads."""
+        count = length(designs)
+        if not (self.study.quick and self.answered and count) or self._placement.is_sandboxed:
+            return None
+        if self._pool(count) is None:
+            return None
+        if not self._has_begun:
+            self._has_begun = True
+            self._until_exit.enter_context(self._prints_aside())
+        size = min(self._pace.chunk_size(request), math.ceil(count / self.jobs))
+        chunks = (take(designs, slice(start, start + size)) for start in range(0, count, size))
+        return map(self._learn, self._threads.begin(self._placement.task(chunk, request) for chunk in chunks))
 
     def _steps(self, count: int, request: Request) -> Iterator[slice]:
         """Each is decided when the one before it has been evaluated."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from designopt._search.problem import BudgetSpent, Problem
 from designopt._search.replay import Diverged, Replay
 from designopt._search.requests import Requests
 from designopt._search.scores import Scores
-from designopt._search.trials import Trials
+from designopt._search.trials import Start, Trials
 from designopt._text import format_value
-from designopt.typing import Array
+from designopt.typing import Array, Columns, Indices
 
 _PROBES = 2  # The first call may have to load something, so the faster of two counts.
 
@@ -107,7 +108,8 @@ class Driving:
             encoding.space,
             len(study.objectives),
             encoding.margins,
-            score=self._score,
+            score=lambda points: self._begin(points, self._trials.later)(),
+            begin=lambda points: self._begin(points, self._trials.begin),
             seed=study.settings.seed,
             robust=study.settings.robust,
             budget=self._trials.budget,
@@ -118,12 +120,15 @@ class Driving:
             spare_core=self._trials.runner.jobs > 1,
         )
 
-    def _score(self, points: Array) -> Scores:
+    def _begin(self, points: Array, start: Start) -> Callable[[], Scores]:
         # In a grid's own order, a corner where the model fails would look like a model that always does.
         order = np.random.default_rng(0).permutation(len(points)) if self._shuffles else None
         designs = self._encoding.designs(points if order is None else points[order])
-        pieces = self._replay.serve(designs)
-        pieces += self._trials.add(take(designs, slice(sum(map(length, pieces)), None)), self._requests.next())
+        stored = self._replay.serve(designs)
+        finish = start(take(designs, slice(sum(map(length, stored)), None)), self._requests.next())
+        return lambda: self._scores(points, [*stored, *finish()], order)
+
+    def _scores(self, points: Array, pieces: list[Columns], order: Indices | None) -> Scores:
         trials = join(
             [{name: piece[name] for name in piece if self._scored & {name, base_name(name)}} for piece in pieces]
         )

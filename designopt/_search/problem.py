@@ -1,7 +1,12 @@
 """What a driver searches: a space, a way to score points in it, and a budget."""
 
+import contextlib
+import functools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +18,8 @@ from designopt.typing import Array, Indices
 MAX_BATCH = 50_000
 _REMEMBERED, _REMEMBERED_VALUES = 100_000, 2_000_000  # Designs, and their scores: some tens of megabytes.
 
+Begin: TypeAlias = Callable[[Array], Callable[[], Scores]]
+
 
 class BudgetSpent(Exception):
     """No further design may be evaluated, or none is left. It ends a driver wherever it stands."""
@@ -22,13 +29,20 @@ class Widened(Exception):
     """The first answers had more margins than was known: a limit is on a vector. The driver starts again from them."""
 
 
+@dataclass
+class _Batch:
+    parts: list[Callable[[], Scores]]
+    is_overlapped: bool
+    scores: Scores | None = None
+
+
 class Problem:
     """Stands between a driver and `score`, which gets only non-empty batches of distinct, new lattice points.
 
     `known` designs were evaluated earlier. They count as `used`, against the budget, except `reused` many of them.
     `slow` says that a design takes longer than choosing it with care. `batch` is how many designs the user can
-    evaluate side by side, if they said so. With a `spare_core`, a driver's own work may run beside `score`.
-    In a `robust` study, one design stands for many evaluations.
+    evaluate side by side, if they said so. `begin` is `score` in two steps, and with a `spare_core` the model runs
+    between them. In a `robust` study, one design stands for many evaluations.
     """
 
     def __init__(
@@ -40,6 +54,7 @@ class Problem:
         score: Callable[[Array], Scores],
         seed: int,
         budget: int | None,
+        begin: Begin | None = None,
         known: Scores | None = None,
         slow: bool = False,
         batch: int | None = None,
@@ -66,9 +81,11 @@ class Problem:
             keys = self._seen.keys(space.levels(part.points))
             self._seen.add(keys[self._seen.new_rows(keys)])
         self.used = max(len(self._seen) - reused, 0)
-        self.spare_core = spare_core
+        self._begin, self._spare_core = begin, spare_core
+        self._queue: deque[_Batch] = deque()
+        self.around_model: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
         self.robust = robust
-        self.has_driver = self.is_overlapped = False
+        self.has_driver = False
 
     @property
     def unseen(self) -> int:
@@ -91,29 +108,12 @@ class Problem:
 
     def evaluate_new(self, points: Array) -> tuple[Scores, Indices]:
         """Score the points that were never seen. Returns their scores, and the rows of `points` that they came from."""
-        self._stop_if_spent()
-        levels = self._levels(points)
-        keys = self._seen.keys(levels)
-        rows = self._seen.new_rows(keys)
-        if self.budget is not None:
-            rows = rows[: self.budget - self.used]
-        if len(rows) < len(levels):
-            levels, keys = levels[rows], keys[rows]
-        fresh = self.space.points(levels)
-        parts = []
-        for start in range(0, len(rows), MAX_BATCH):
-            batch = slice(start, start + MAX_BATCH)
-            parts.append(self.score(fresh[batch]))
-            self._seen.add(keys[batch])
-            self.used += len(keys[batch])
-        self._stop_if_spent()
-        scores = parts[0] if len(parts) == 1 else Scores.join([self._unscored(fresh[:0]), *parts])
-        if scores.margins.shape[1] > self.constraints:
-            self.known, self.constraints = Scores.join([self.known, scores]), scores.margins.shape[1]
-            self._recent, self._older = {}, {}
-            if self.has_driver:
-                raise Widened
-        return scores, rows
+        self._finish_queue()
+        return self._queued(points, self._later)()
+
+    def submit(self, points: Array) -> Callable[[], tuple[Scores, Indices]]:
+        """As `evaluate_new`, but the answer is fetched later. Meanwhile the points count as seen and `used`."""
+        return self._queued(points, self._begin or self._later)
 
     def evaluate(self, points: Array) -> Scores:
         """One row of scores for every point, repeats included.
@@ -137,12 +137,57 @@ class Problem:
         table = np.column_stack([scores.objectives, scores.margins, scores.feasible])
         self._recent.update(zip(keys, table, strict=True))
 
+    def _later(self, points: Array) -> Callable[[], Scores]:
+        return functools.partial(self.score, points)
+
+    def _queued(self, points: Array, begin: Begin) -> Callable[[], tuple[Scores, Indices]]:
+        self._stop_if_spent()
+        levels = self._levels(points)
+        keys = self._seen.keys(levels)
+        rows = self._seen.new_rows(keys)
+        if self.budget is not None:
+            rows = rows[: self.budget - self.used]
+        if len(rows) < len(levels):
+            levels, keys = levels[rows], keys[rows]
+        fresh = self.space.points(levels)
+        parts = [begin(fresh[start : start + MAX_BATCH]) for start in range(0, len(rows), MAX_BATCH)]
+        batch = _Batch(parts, is_overlapped=self._spare_core and begin is self._begin)
+        self._queue.append(batch)
+        self._seen.add(keys)
+        self.used += len(rows)
+        self._stop_if_spent()
+
+        def fetch() -> tuple[Scores, Indices]:
+            while batch.scores is None:
+                self._finish_next()
+            return batch.scores, rows
+
+        return fetch
+
+    def _finish_queue(self) -> None:
+        while self._queue:
+            self._finish_next()
+
+    def _finish_next(self) -> None:
+        """Batches are finished in their order, so the trials do not depend on what ran side by side."""
+        batch = self._queue.popleft()
+        with contextlib.nullcontext() if batch.is_overlapped else self.around_model():
+            parts = [finish() for finish in batch.parts]
+        scores = parts[0] if len(parts) == 1 else Scores.join([self._unscored(self.known.points[:0]), *parts])
+        batch.scores = scores
+        if scores.margins.shape[1] > self.constraints:
+            self.known, self.constraints = Scores.join([self.known, scores]), scores.margins.shape[1]
+            self._recent, self._older = {}, {}
+            if self.has_driver:
+                raise Widened
+
     def _levels(self, points: Array) -> Array:
         # A step that broke down must not reach the model as NaN.
         return self.space.levels(np.nan_to_num(points, nan=0.5) if np.isnan(points).any() else points)
 
     def _stop_if_spent(self) -> None:
         if self.exhausted or (self.budget is not None and self.used >= self.budget):
+            self._finish_queue()
             raise BudgetSpent
 
     def _unscored(self, points: Array) -> Scores:

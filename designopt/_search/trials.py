@@ -1,10 +1,11 @@
 """Turns designs into trials: evaluated, watched for failures, stored, and shown as progress."""
 
+import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from designopt.typing import Columns
 
 _SHARE_OF_TIME_LEFT = 0.25  # For one step, so that designs may be a few times slower than the last ones were.
 _GROWTH_WHILE_FAILING = 8
+
+Start: TypeAlias = Callable[[Columns, Request], Callable[[], list[Columns]]]
 
 
 class TimeIsUp(Exception):
@@ -49,6 +52,16 @@ class Trials:
         """The new trials, in pieces."""
         return [self.store(piece, evaluation) for piece, evaluation in self.evaluations(designs, request)]
 
+    def later(self, designs: Columns, request: Request) -> Callable[[], list[Columns]]:
+        return functools.partial(self.add, designs, request)
+
+    def begin(self, designs: Columns, request: Request) -> Callable[[], list[Columns]]:
+        """As `later`, but spare threads start at once, unless the designs must go in careful steps."""
+        is_one_step = self._deadline is None and self.failures.has_worked and self.study.settings.repeats == 1
+        if is_one_step and (begun := self.runner.begin(self._inputs(designs), request)):
+            return lambda: [self.store(*pair) for pair in self._paired(designs, begun)]
+        return self.later(designs, request)
+
     def store(self, designs: Columns, evaluation: Evaluation) -> Columns:
         trials = self.journal.add(designs, evaluation)
         self.failures.see(trials, evaluation.answered)
@@ -64,15 +77,9 @@ class Trials:
         while done < length(designs):
             if self._deadline and self.evaluated and time.monotonic() > self._deadline:
                 raise TimeIsUp
-            for evaluation in self._stream(take(designs, slice(done, done + self._step(length(designs)))), request):
-                if evaluation.answered < len(evaluation):
-                    # The failure may be what the model made of an interrupt.
-                    raise_if_interrupted()
-                self.note_answers()
-                self.evaluated += len(evaluation)
-                done += len(evaluation)
-                yield take(designs, slice(done - len(evaluation), done)), evaluation
-                raise_if_interrupted()
+            step = take(designs, slice(done, done + self._step(length(designs))))
+            yield from self._paired(step, self._stream(step, request))
+            done += length(step)
 
     def note_answers(self) -> None:
         """What a function changes as it runs, a counter say, is no part of the study."""
@@ -87,6 +94,18 @@ class Trials:
             own, earlier = journal.count - journal.record.reused, max(self._stored - journal.record.reused, 0)
             self._watch(Progress(own, journal.feasible, self.budget, earlier, journal.record.reused))
 
+    def _paired(self, designs: Columns, evaluations: Iterable[Evaluation]) -> Iterator[tuple[Columns, Evaluation]]:
+        done = 0
+        for evaluation in evaluations:
+            if evaluation.answered < len(evaluation):
+                # The failure may be what the model made of an interrupt.
+                raise_if_interrupted()
+            self.note_answers()
+            self.evaluated += len(evaluation)
+            done += len(evaluation)
+            yield take(designs, slice(done - len(evaluation), done)), evaluation
+            raise_if_interrupted()
+
     def _step(self, count: int) -> int:
         """How many designs to hand over at once. A step is never cut short, so no evaluation is paid for and lost."""
         if self.study.quick and not self.failures.has_worked:
@@ -98,8 +117,7 @@ class Trials:
         return min(count, width * max(1, min(int(affordable), self.evaluated)))
 
     def _stream(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
-        repeats, record = self.study.settings.repeats, self.journal.record
-        inputs = {name: column for name, column in designs.items() if name in self._input_names}
+        repeats, record, inputs = self.study.settings.repeats, self.journal.record, self._inputs(designs)
         if repeats == 1:
             numbers = designs.get(TRIAL, self.journal.next_trial + np.arange(length(designs)))
             yield from self.runner.stream(inputs, request, folder=self.journal.writer.folder, trials=numbers)
@@ -113,7 +131,10 @@ class Trials:
                 waiting = [rest] if len(rest) else []
                 yield averaged(ready, np.repeat(np.arange(whole), repeats), record.margins, record.deciding)
 
-    @cached_property
+    def _inputs(self, designs: Columns) -> Columns:
+        return {name: column for name, column in designs.items() if name in self._input_names}
+
+    @functools.cached_property
     def _input_names(self) -> set[str]:
         return set(self.encoding.designs(np.zeros((1, len(self.study.axes)))))
 

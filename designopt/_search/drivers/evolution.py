@@ -1,14 +1,15 @@
 """The search for cheap models: large batches bred from an archive, islands that explore, and local polish."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from designopt._search.drivers.advance import Advance
 from designopt._search.drivers.agreement import Agreement
 from designopt._search.drivers.archive import Archive
-from designopt._search.drivers.cores import side_by_side
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.islands import Islands
-from designopt._search.drivers.outcomes import Outcome, evaluate_together
+from designopt._search.drivers.outcomes import Outcome, evaluate_together, submit_together
 from designopt._search.drivers.pockets import Pockets
 from designopt._search.drivers.polish import Polish
 from designopt._search.drivers.polisher import Polisher
@@ -16,8 +17,6 @@ from designopt._search.drivers.restarts import Restarts
 from designopt._search.drivers.sampling import largest_batch, latin_hypercube, unseen_points
 from designopt._search.drivers.stagnation import Stagnation
 from designopt._search.problem import Problem
-from designopt._search.scores import Scores
-from designopt.typing import Array
 
 _FIRST_SAMPLE = 128  # Enough to give each margin its scale, and to fill the pool of parents.
 # Early on, the number of generations counts, so batches grow only with the root of the designs used.
@@ -60,7 +59,7 @@ class _Evolution:
         self.pockets = Pockets(problem, archive, rng)
         self.most = _MOST_IF_ROBUST if problem.robust else _MOST_EVALUATIONS
         self.freshness = 1.0
-        self.unlearned: tuple[list[Outcome], Outcome] | None = None
+        self.unlearned: tuple[Callable[[], list[Outcome]], Outcome] | None = None
 
     def run(self) -> str:
         problem = self.problem
@@ -75,10 +74,10 @@ class _Evolution:
             self.advance.polish_scouts()
             self.restarts.catch_up(1.0 if problem.objectives == 1 else _RESTARTING_IF_THIN * self.advance.is_thin)
             if problem.used >= next_check or (problem.budget is None and problem.used >= self.most):
-                self.learn()
                 self.stagnation.update(self.archive, problem.used)
                 next_check = _CHECK_GROWTH * problem.used
                 if problem.budget is None and (reason := self.reason_to_stop()):
+                    self.catch_up()
                     self.pockets.climb()
                     self.polisher.polish_ends()
                     self.islands.conclude()
@@ -86,45 +85,42 @@ class _Evolution:
 
     def generation(self) -> None:
         """Evaluate one batch: the islands' explorers, and the points that advance the front."""
-        problem, used = self.problem, self.problem.used
+        problem, used, exemplar = self.problem, self.problem.used, self.polisher.exemplar
         wanted = self.wanted(max(_LEAST_BATCH, _BATCH_A_ROOT * used**0.5, (used - _LATE_FROM) / _GENERATIONS_TO_DOUBLE))
         # On a discrete space many proposals are repeats; more of them keep the batches full.
         count = min(int(wanted / max(self.freshness, _LEAST_FRESHNESS)), largest_batch(self.coding.count))
         explorers = self.islands.propose(round(self.exploring_share() * count / self.islands.size))
-
-        def propose() -> list[Array]:
-            self.learn()
-            return self.advance.propose(count - len(explorers), used, self.polisher.exemplar)
-
-        if len(explorers) < self.wanted(_OWN_CALL_FROM):
-            explored, *advanced = evaluate_together(problem, [explorers, *propose()])
+        rest = count - len(explorers)
+        if len(explorers) < self.wanted(_OWN_CALL_FROM) or problem.objectives == 1:
+            self.catch_up()
+            explored, *advanced = evaluate_together(problem, [explorers, *self.advance.propose(rest, used, exemplar)])
             self.islands.select(explored, self.archive)
-            self.unlearned = advanced, explored
-            self.learn()
+            self.learn(advanced, explored)
         else:
             # Neither kind needs the other's latest scores, so each thinks while the other is evaluated.
-            explored, proposals = side_by_side(problem, lambda: evaluate_together(problem, [explorers])[0], propose)
-            advanced, _ = side_by_side(
-                problem,
-                lambda: evaluate_together(problem, proposals),
-                lambda: self.islands.select(explored, self.archive),
-            )
-            self.unlearned = advanced, explored
-        if problem.objectives == 1:  # Local searches on a stepped space come across the same designs.
-            problem.remember(Scores.join([outcome.scores for outcome in (explored, *advanced)]))
+            exploring = submit_together(problem, [explorers])
+            self.catch_up()
+            advancing = submit_together(problem, self.advance.propose(rest, used, exemplar))
+            [explored] = exploring()
+            self.islands.select(explored, self.archive)
+            self.unlearned = advancing, explored
 
         new = problem.used - used
         self.freshness = min(_FRESHNESS_MEMORY * self.freshness + (1 - _FRESHNESS_MEMORY) * new / count, 1.0)
         if new < wanted / _STARVED_PART:
             self.archive.add(problem.evaluate_new(unseen_points(problem, count, self.rng))[0])
 
-    def learn(self) -> None:
+    def catch_up(self) -> None:
         if self.unlearned:
-            advanced, explored = self.unlearned
-            self.advance.learn(advanced, explored)
-            for outcome in (*advanced, explored):
-                self.pockets.note(outcome.scores)
+            self.learn(self.unlearned[0](), self.unlearned[1])
         self.unlearned = None
+
+    def learn(self, advanced: list[Outcome], explored: Outcome) -> None:
+        self.advance.learn(advanced, explored)
+        for outcome in (*advanced, explored):
+            self.pockets.note(outcome.scores)
+            if self.problem.objectives == 1:  # Local searches on a stepped space come across the same designs.
+                self.problem.remember(outcome.scores)
 
     def wanted(self, designs: float) -> int:
         """No fewer than the user can evaluate side by side."""

@@ -20,7 +20,16 @@ class Outcome:
 
 
 def evaluate_together(problem: Problem, proposals: list[Array]) -> list[Outcome]:
-    scores, rows = problem.evaluate_new(np.concatenate(proposals))
+    return _shared_out(proposals, *problem.evaluate_new(np.concatenate(proposals)))
+
+
+def submit_together(problem: Problem, proposals: list[Array]) -> Callable[[], list[Outcome]]:
+    """The outcomes are fetched later, so the caller can think while the model runs."""
+    fetch = problem.submit(np.concatenate(proposals))
+    return lambda: _shared_out(proposals, *fetch())
+
+
+def _shared_out(proposals: list[Array], scores: Scores, rows: Indices) -> list[Outcome]:
     outcomes, start = [], 0
     for points in proposals:
         own = slice(*rows.searchsorted([start, start + len(points)]))
