@@ -23,7 +23,7 @@ _FIRST_SAMPLE = 128  # Enough to give each margin its scale, and to fill the poo
 _LEAST_BATCH, _BATCH_A_ROOT = 64, 4
 # Later, the cost of a call counts, and work for parallel jobs. Twelve generations still double the run.
 _LATE_FROM, _GENERATIONS_TO_DOUBLE = 15_000, 12
-_OWN_CALL_FROM = 500  # So many explorers are worth a call of their own, during which the children are bred.
+_OWN_CALL_FROM = 150  # So many explorers are worth a call of their own, during which the children are bred.
 _LEAST_FRESHNESS = 0.25  # Proposing over four times the batch costs more than the full batch saves.
 _FRESHNESS_MEMORY = 0.7  # Evens out about three generations.
 _STARVED_PART = 10  # With under a tenth of a batch new, the neighbourhood is used up, and random designs follow.
