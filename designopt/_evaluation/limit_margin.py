@@ -27,8 +27,10 @@ def measure(study: Study, limit: Limit, columns: Columns, facts: Evaluation) -> 
             f"the constraint '{limit.name}' returned {type(margin).__name__}. "
             "Return designopt.at_most(value, limit) or designopt.at_least(value, limit)."
         )
-    margin = plain_margin(limit.name, margin, _unit(study, limit, margin, vars(design)))
-    facts.margin_units[limit.name] = _unit(study, limit, margin, vars(design))
+    unit = _unit(study, limit, margin, vars(design))
+    if (plain := plain_margin(limit.name, margin, unit)) is not margin:
+        margin, unit = plain, _unit(study, limit, plain, vars(design))
+    facts.margin_units[limit.name] = unit
     sizes = np.abs(np.asarray(margin._limit if margin._scale is None else margin._scale, float)).ravel()[:_SCALE_SAMPLE]
     if (sizes := np.sort(sizes[np.isfinite(sizes)])).size:
         facts.margin_scales[limit.name] = float(sizes[len(sizes) // 2])

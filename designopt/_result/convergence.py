@@ -1,5 +1,7 @@
 """Whether a search had converged: the quality of its front after each share of its trials."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from designopt._dominance import hypervolume, non_dominated
 from designopt._names import FEASIBLE
 from designopt._result.ending import is_enumerated, search_further, was_cut_short
 from designopt._result.margins import failure_counts
+from designopt._result.parts import BLOCK_ROWS
 from designopt._result.stored import StoredResult
 from designopt._text import format_value
 from designopt.typing import Array, Indices
@@ -43,24 +46,23 @@ def convergence(result: StoredResult, *, curve: bool = True) -> dict[str, Any] |
     if record.strategy == "grid" or is_enumerated(record):
         proof = _proof(result) if is_enumerated(record) and result.front_part.rows else ""
         return {"verdict": f"A grid does not converge. {record.stop_reason} {proof}".strip()}
-    feasible, values = _feasible(result)
-    if not len(feasible) or not result.front_part.rows:
+    first = next((positions[0] + 1 for positions, _ in _feasible(result)), None)
+    if first is None or not result.front_part.rows:
         return None
     three_quarters = total * 3 // 4
-    between = (
-        [*np.linspace(0, total, _EVEN_STOPS), *np.geomspace(feasible[0] + 1, total, _EARLY_STOPS)] if curve else []
-    )
-    stops = np.unique(np.round([feasible[0] + 1, *between, three_quarters, total]).astype(np.intp))
-    stops = stops[stops > feasible[0]]
-    ends = np.searchsorted(feasible, stops)
+    between = [*np.linspace(0, total, _EVEN_STOPS), *np.geomspace(first, total, _EARLY_STOPS)] if curve else []
+    stops = np.unique(np.round([first, *between, three_quarters, total]).astype(np.intp))
+    stops = stops[stops >= first]
     if len(record.objectives) == 1:
         ((name, sense),) = record.deciding.items()
-        best = np.minimum.accumulate(values[:, 0])[ends - 1]
+        best = np.full(len(stops), np.inf)
+        for stop, values in _pieces(result, stops):
+            best[stop:] = min(best[stop], values.min())
         gains = (best - best[-1]) / (max(abs(best[-1]), _NEAR_ZERO * (best[0] - best[-1])) or 1.0)
         heights, measure = best * (-1 if sense == "max" else 1), f"the best {name}"
     else:
-        front = to_minimise(result.front_part.read(record.deciding), record.deciding)
-        volumes = _volumes(_scaled(values, front), ends)
+        is_exact = len(record.objectives) <= _MOST_EXACT_OBJECTIVES
+        volumes = (_volumes if is_exact else _volumes_by_rays)(result, stops)
         gains = 1 - volumes / (volumes[-1] or 1.0)
         heights, measure = 100 * (1 - gains), "the front's hypervolume"
     late_gain = float(gains[stops == three_quarters][0]) if three_quarters in stops else None
@@ -92,51 +94,70 @@ def _verdict(result: StoredResult, late_gain: float | None, measure: str) -> str
     return f"Levelled off: {change} less than {100 * _LEVEL:g} %. That does not prove that nothing better exists."
 
 
-def _feasible(result: StoredResult) -> tuple[Indices, Array]:
-    """The positions and the objectives of the feasible trials."""
-    deciding = result.record.deciding
-    positions, values, start = [np.empty(0, np.intp)], [np.empty((0, len(deciding)))], 0
+def _feasible(result: StoredResult) -> Iterator[tuple[Indices, Array]]:
+    """The positions and the objectives of the feasible trials. They come in batches, as there may be many millions."""
+    deciding, start = result.record.deciding, 0
     for batch in result.trial_batches([FEASIBLE, *deciding]):
-        rows = np.flatnonzero(batch[FEASIBLE])
-        if len(rows):
-            positions.append(start + rows)
-            values.append(to_minimise(batch, deciding)[rows])
+        if len(rows := np.flatnonzero(batch[FEASIBLE])):
+            yield start + rows, to_minimise(batch, deciding)[rows]
         start += length(batch)
-    return np.concatenate(positions), np.concatenate(values)
 
 
-def _scaled(values: Array, front: Array) -> Array:
+def _pieces(result: StoredResult, stops: Indices) -> Iterator[tuple[int, Array]]:
+    """The feasible trials' objectives in their order, each piece with the first of the `stops` that counts it."""
+    for positions, values in _feasible(result):
+        for stop, piece in enumerate(np.split(values, np.searchsorted(positions, stops[:-1]))):
+            if len(piece):
+                yield stop, piece
+
+
+def _scaled_pieces(result: StoredResult, stops: Indices) -> Iterator[tuple[int, Array]]:
     """0 at the front's best and 1 at its worst. Where those are the same, the other trials give the scale."""
-    spans = np.ptp(front, axis=0), np.ptp(values, axis=0)
-    return np.asarray((values - front.min(axis=0)) / np.select([span > 0 for span in spans], spans, 1.0))
+    deciding = result.record.deciding
+    front = to_minimise(result.front_part.read(deciding), deciding)
+    low, span = front.min(axis=0), np.ptp(front, axis=0)
+    del front
+    if not span.all():
+        widest = np.max([values.max(axis=0) for _, values in _feasible(result)], axis=0) - low
+        span = np.select([span > 0, widest > 0], [span, widest], 1.0)
+    for stop, piece in _pieces(result, stops):
+        points = (piece - low) / span
+        yield stop, points[(points < _REFERENCE).all(axis=1)]
 
 
-def _volumes(points: Array, ends: Indices) -> Array:
-    """The hypervolume of the first `end` points, for each of `ends`, up to a common factor."""
-    pieces = [piece[(piece < _REFERENCE).all(axis=1)] for piece in np.split(points, ends[:-1])]
-    if points.shape[1] > _MOST_EXACT_OBJECTIVES:
-        return _volumes_by_rays(pieces)
-    front, volumes = points[:0], []
-    for piece in pieces:
-        front = np.concatenate([front, piece])
-        front = front[non_dominated(front)]
-        volumes.append(hypervolume(front, np.full(points.shape[1], _REFERENCE)))
-    return np.array(volumes)
+def _volumes(result: StoredResult, stops: Indices) -> Array:
+    """The hypervolume at each of the `stops`, up to a common factor."""
+    corner, volumes = np.full(len(result.record.objectives), _REFERENCE), np.zeros(len(stops))
+    front = np.zeros((0, len(corner)))
+    for stop, pieces in itertools.groupby(_scaled_pieces(result, stops), key=lambda piece: piece[0]):
+        waiting: list[Array] = []
+        for _, piece in pieces:
+            waiting.append(piece[non_dominated(piece)])
+            if sum(map(len, waiting)) > max(len(front) // 2, BLOCK_ROWS):
+                front, waiting = _merged(front, waiting), []
+        front = _merged(front, waiting)
+        volumes[stop:] = hypervolume(front, corner)
+    return volumes
 
 
-def _volumes_by_rays(pieces: list[Array]) -> Array:
+def _merged(front: Array, pieces: list[Array]) -> Array:
+    points = np.concatenate([front, *pieces])
+    return points[non_dominated(points)]
+
+
+def _volumes_by_rays(result: StoredResult, stops: Indices) -> Array:
     """The exact volume costs too much here. It is proportional to the mean of a random ray's length to the power d."""
-    dimensions = pieces[0].shape[1]
-    count = int(np.clip(_RAY_WORK / max(sum(piece.size for piece in pieces), 1), _FEWEST_RAYS, _MOST_RAYS))
+    dimensions = len(result.record.objectives)
+    count = int(np.clip(_RAY_WORK / max(result.feasible_count * dimensions, 1), _FEWEST_RAYS, _MOST_RAYS))
     rays = np.abs(np.random.default_rng(0).normal(size=(count, dimensions)))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    reach, volumes = np.zeros(count), []
-    for piece in pieces:
+    reach, volumes = np.zeros(count), np.zeros(len(stops))
+    for stop, piece in _scaled_pieces(result, stops):
         for start in range(0, len(piece), _POINTS_AT_ONCE):
             room = _REFERENCE - piece[start : start + _POINTS_AT_ONCE]
             lengths = np.outer(room[:, 0], 1 / rays[:, 0])
             for axis in range(1, dimensions):
                 np.minimum(lengths, np.outer(room[:, axis], 1 / rays[:, axis]), out=lengths)
             reach = np.maximum(reach, lengths.max(axis=0))
-        volumes.append(np.mean(reach**dimensions))
-    return np.array(volumes)
+        volumes[stop:] = np.mean(reach**dimensions)
+    return volumes
