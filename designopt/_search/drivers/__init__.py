@@ -54,7 +54,7 @@ _SMALL_GRID, _SMALL_GRID_IF_SLOW = 250_000, 200
 # A surrogate costs milliseconds a design. A small budget says that designs are dear, and gets it throughout.
 _MODELLED, _MODELLED_IF_SLOW = 500, 1_000
 # Up to this budget its part shrinks to nothing; by then the evolution alone has caught up.
-_UNMODELLED, _UNMODELLED_IF_SLOW = 2_000, 5_000
+_UNMODELLED, _UNMODELLED_IF_SLOW = 3_000, 5_000
 
 
 def choose(driver: str, space: Space, budget: int | None, slow: bool) -> Plan:
