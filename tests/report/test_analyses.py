@@ -47,6 +47,15 @@ def test_hypervolume_history_against_rectangles(tmp_path):
     assert history["values"] == pytest.approx(100 * np.array([0.11, 0.21, 0.46, 0.46]) / 0.46)
 
 
+def test_the_history_does_not_depend_on_how_many_trials_are_held_at_once(tmp_path, monkeypatch):
+    a, b = np.random.default_rng(0).random((2, 600))
+    outputs, senses = {"a": a, "b": 1 - a + 0.2 * b}, {"a": "min", "b": "min"}
+    whole = convergence(make_result(tmp_path / "whole", {"x": a}, outputs, senses))
+    monkeypatch.setattr("designopt._result.convergence.BLOCK_ROWS", 5)
+    parted = convergence(make_result(tmp_path / "parted", {"x": a}, outputs, senses, part_rows=17))
+    assert parted["values"] == pytest.approx(whole["values"], rel=1e-12)
+
+
 def test_estimated_hypervolume_follows_the_exact_one(tmp_path, monkeypatch):
     result = trade_off(tmp_path, objectives=4)
     estimated = convergence(result)

@@ -54,6 +54,18 @@ def test_known_designs_count_and_the_last_batch_is_cut():
     assert batches == [[0.2, 0.3]]
 
 
+def test_submitted_batches_are_scored_in_their_order_and_none_is_lost_to_the_budget():
+    problem, batches = line(budget=5)
+    first, second = problem.submit(column(0.1, 0.2)), problem.submit(column(0.2, 0.3))
+    assert (problem.used, batches) == (3, [])
+    assert second()[1].tolist() == [1]
+    assert first()[0].objectives[:, 0].tolist() == [0.2, 0.4]
+    problem.submit(column(0.4))
+    with pytest.raises(BudgetSpent):
+        problem.submit(column(0.5, 0.6))
+    assert batches == [[0.1, 0.2], [0.3], [0.4], [0.5]]
+
+
 def test_a_large_request_is_split():
     problem, batches = line(levels=10**6 + 1)
     scores, _ = problem.evaluate_new(np.arange(MAX_BATCH + 7)[:, None] / 10**6)

@@ -6,8 +6,10 @@ import pytest
 
 import designopt
 from designopt._evaluation import pace
+from designopt._evaluation.dispatch import Threads
 from designopt._result.stored import open_result
 from designopt._search import session
+from designopt._search.drivers import evolution
 from tests.support.toy import toy, toy_study, write_toy
 
 
@@ -37,10 +39,26 @@ def test_the_front_is_that_of_all_trials_by_definition(driver):
     assert not result.trials.duplicated(["x", "y"]).any()
 
 
-@pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("leaf-spring-production", 2500), ("own-model", 2000)])
+@pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("leaf-spring-production", 3000), ("own-model", 3000)])
 def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
     monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
     alone, together = (designopt.run(study, evaluations=budget, seed=5, jobs=jobs).trials for jobs in (1, 3))
+    pd.testing.assert_frame_equal(alone, together, check_exact=True)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_nor_do_they_when_batches_overlap_and_the_run_is_extended(robust, monkeypatch, tmp_path):
+    study = designopt.read_study("hammer") | {"tolerances": {"gap": 0.3, "preload": 0.3}, "search": {"robust": robust}}
+    monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
+    monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
+    monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
+    begun, begin = [], Threads.begin
+    monkeypatch.setattr(Threads, "begin", lambda self, tasks: begun.append(1) or begin(self, tasks))
+    alone = designopt.run(study, evaluations=4000, jobs=1).trials
+    assert not begun
+    designopt.run(study, tmp_path / "out", evaluations=3111, jobs=3)
+    together = designopt.run(study, tmp_path / "out", evaluations=4000, jobs=2).trials
+    assert len(begun) > 10
     pd.testing.assert_frame_equal(alone, together, check_exact=True)
 
 

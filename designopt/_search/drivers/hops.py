@@ -10,6 +10,7 @@ from designopt.typing import Array, Indices
 _TRIED_AN_AXIS, _MOST_TRIED = 15, 200
 _MOVED, _MOST_MOVED_SHARE = 2.5, 0.7  # Axes in one hop, on average. With one alone, a limit that binds is broken.
 _STEPS = (-2, -1, -1, -1, -1, 1, 1, 1, 1, 2)
+_FAR = 1e3  # Farther than any move in the cube.
 _CURVATURE = (0.3, 10.0)  # It is not known, so each ranking draws one.
 
 
@@ -17,7 +18,7 @@ def promising_hops(problem: Problem, relaxed: Relaxed, stepped: Indices, rng: np
     """Neighbours on the `stepped` axes, with the smooth ones moved as the slopes of `relaxed` advise; best first."""
     hops = problem.evaluate(_neighbours(problem, relaxed.path[0].points, stepped, rng))
     table, slopes = relaxed.table(hops), relaxed.last_slopes
-    table[:, 1:] = np.where(np.isfinite(table[:, 1:]), table[:, 1:], relaxed.last[1:])
+    table[:, 1:] = np.where(np.isnan(table[:, 1:]), relaxed.last[1:], table[:, 1:].clip(-_FAR, _FAR))
     # The least of a round bowl within the limits is the point nearest to its bottom.
     curvature = np.exp(rng.uniform(*np.log(_CURVATURE)))
     bottom = -slopes[0] / curvature

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designopt._search.drivers.jumps import find_jump
-from designopt._search.drivers.slopes import INSIDE, Differences
+from designopt._search.drivers.slopes import INSIDE, SMOOTH, Differences
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
 from designopt.typing import Array, Indices
@@ -46,7 +46,8 @@ class Relaxed:
         self._problem, self._start, self._weights, self._ceilings = problem, start, weights, ceilings
         self._ignores_limits = ignores_limits
         self._few_axes = _FEW_AXES_ALONE if problem.objectives == 1 else _FEW_AXES
-        self._calls, self._crawls, self._widths = calls, 0, differences.widths(free)
+        self._trials = calls if len(free) <= self._few_axes else 2 * calls  # Most come without slopes then.
+        self._crawls, self._widths = 0, differences.widths(free)
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
         self.free, self.path, self.x = free, [start], start.points[0, free]
@@ -64,11 +65,7 @@ class Relaxed:
     def values(self, x: Array) -> Array:
         if x.tobytes() not in self._values:
             self._crawls = self._crawls + 1 if (np.abs(x - self.x) < _CRAWL * self._widths).all() else 0
-            if (
-                len(self._values) >= self._calls * (1 + (len(x) > self._few_axes))
-                or self._crawls >= _MOST_CRAWLS
-                or not np.isfinite(x).all()
-            ):
+            if len(self._values) >= self._trials or self._crawls >= _MOST_CRAWLS or not np.isfinite(x).all():
                 raise Halt
             # Slopes are wasted on a step that is refused, and after one refusal more are likely.
             is_hopeful = self._problem.objectives > 1 or (self._is_taken and self._refused is None)
@@ -105,6 +102,10 @@ class Relaxed:
             has_failed = ~scores.feasible & ~(scores.margins < 0).any(axis=1)
             return np.where(has_failed[:, None], _FAR, self.table(scores).clip(-_FAR, _FAR))
 
+        # Every level of a stepped axis is a jump. Looking costs calls, so it is done ever more rarely.
+        refused = np.where(self._problem.space.steps[self.free] >= SMOOTH, refused, taken)
+        if (refused == taken).all():
+            return
         self._setbacks += 1
         if self._setbacks.bit_count() == 1 and (jump := find_jump(table_at, taken, refused)):
             axis, edge = jump

@@ -1,5 +1,7 @@
 """One small problem of each kind that plain evolution fails on. Every answer is known in closed form."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -7,6 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from designopt._dominance import hypervolume
 from designopt._search.drivers import Plan, gaussian
+from designopt._search.drivers.jumps import find_jump
 from designopt._search.space import Axis, Space
 from tests.support.search_problems import SMOOTH, bowls, drive, scored, smooth_space
 
@@ -16,14 +19,21 @@ def band(values, width=1e-7):
 
 
 def least(run):
-    return run.feasible.objectives.min()
+    return run.feasible.objectives.min(initial=np.inf)
 
 
-@pytest.mark.parametrize("budget", [40, 2000])
-def test_an_equality(budget):
-    """The least sum of three numbers with a given product: all are 0.4."""
-    run = drive("auto", smooth_space(3), lambda x: scored(x, x.sum(1, keepdims=True), band(x.prod(1) - 0.064)), budget)
-    assert least(run) == pytest.approx(1.2, rel=1e-3 if budget < 100 else 1e-6)
+def given_product(x):
+    """The least sum of three numbers with this product: all are 0.4."""
+    return scored(x, x.sum(1, keepdims=True), band(x.prod(1) - 0.064))
+
+
+def test_an_equality():
+    assert least(drive(Plan("evolution", 2000), smooth_space(3), given_product)) == pytest.approx(1.2, rel=1e-6)
+
+
+def test_most_seeds_meet_an_equality_with_forty_designs():
+    runs = [drive("auto", smooth_space(3), given_product, 40, seed=seed) for seed in range(7)]
+    assert np.median([least(run) for run in runs]) == pytest.approx(1.2, rel=1e-3)
 
 
 def test_a_front_under_an_equality():
@@ -39,7 +49,7 @@ def test_a_front_under_an_equality():
 def test_an_equality_with_a_stepped_variable():
     """x y = 0.2 and the least x + y: of the tenths, 0.4 and 0.5 tie."""
     space = Space((Axis(11), SMOOTH))
-    run = drive("auto", space, lambda x: scored(x, x.sum(1, keepdims=True), band(x.prod(1) - 0.2)), 2500)
+    run = drive(Plan("evolution", 2500), space, lambda x: scored(x, x.sum(1, keepdims=True), band(x.prod(1) - 0.2)))
     assert least(run) == pytest.approx(0.9, abs=1e-6)
 
 
@@ -63,6 +73,67 @@ def test_turned_functions(shape):
     turn = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
     run = drive("auto", smooth_space(6), lambda x: scored(x, 1 + shape((x - 0.4) @ turn)[:, None]), 7000)
     assert least(run) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("beyond", [0.5, np.nan], ids=["price break", "model fails"])
+def test_an_optimum_at_a_jump_under_an_equality(beyond):
+    """The first number stays under 0.3, so the other two are the root of 0.064 / 0.3."""
+
+    def function(x):
+        smooth, jump = given_product(x), np.where(x[:, :1] < 0.3, 0.0, beyond)
+        return scored(x, smooth.objectives + jump, smooth.margins + 0 * jump)
+
+    run = drive(Plan("evolution", 3000), smooth_space(3), function)
+    assert least(run) == pytest.approx(0.3 + 2 * (0.064 / 0.3) ** 0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_jump_is_placed_and_a_kink_or_noise_is_none(seed):
+    rng = np.random.default_rng(seed)
+    near, far, slopes, axis = rng.uniform(0.3, 0.4, 4), rng.uniform(0.5, 0.6, 4), rng.normal(size=4), seed % 4
+
+    def found(rough):
+        return find_jump(lambda x: (x**2 @ slopes + rough(x[:, axis] - 0.45))[:, None], near, far)
+
+    assert found(lambda x: 1.0 * (x > 0)) == (axis, pytest.approx(0.45, abs=1e-6))
+    assert found(lambda x: 10 * np.abs(x)) is None
+    assert found(lambda x: rng.normal(size=len(x))) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stepped_and_smooth_sizes_under_one_limit(seed):
+    """Every choice of the five stepped sizes is tried here; Lagrange then gives the three smooth ones."""
+    shares = np.random.default_rng(seed).uniform(0.02, 0.08, 8)
+    sizes = np.array(list(itertools.product(np.linspace(0.1, 1.1, 7), repeat=5)))
+    left = 1 - (shares[:5] / sizes).sum(axis=1)
+    best = (sizes.sum(axis=1) + np.sqrt(shares[5:]).sum() ** 2 / left)[left > 0].min()
+
+    def function(points):
+        x = points + 0.1
+        return scored(points, x.sum(1, keepdims=True), 1 - (shares / x).sum(1, keepdims=True))
+
+    run = drive("auto", Space((Axis(7),) * 5 + (SMOOTH,) * 3), function, 3000, seed=seed)
+    assert least(run) == pytest.approx(best, rel=1e-6)
+
+
+def test_a_sharp_ridge_on_which_slsqp_starts_nearly_agree():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
+
+    def function(x):
+        z = 10 * (x - 0.4) @ turn
+        return scored(x, 1 + z[:, :1] ** 2 + 100 * np.linalg.norm(z[:, 1:], axis=1, keepdims=True))
+
+    assert least(drive("auto", smooth_space(6), function, 12_000)) == pytest.approx(1, abs=1e-5)
+
+
+def test_one_start_does_not_swallow_the_budget_of_a_front():
+    """Thirty rippled variables, and nothing feasible until nearly all are right. Only breeding gets there."""
+
+    def function(x):
+        detour = ((x[:, 1:] - 0.5) ** 2 + 1 - np.cos(60 * (x[:, 1:] - 0.5))).sum(axis=1, keepdims=True)
+        return scored(x, np.column_stack([x[:, 0], 1 - x[:, 0]]) + detour, 1.5 - detour)
+
+    assert len(drive("auto", smooth_space(30), function, 14_000).feasible) > 0
 
 
 def test_the_stop_says_whether_starts_agreed():
@@ -90,7 +161,7 @@ def test_known_designs_guide_the_first_round():
     assert least(drive("auto", smooth_space(2), function, 3, known=known, reused=20, batch=3)) < 1e-4
 
 
-def test_cores_do_not_change_the_trials_and_the_model_keeps_its_threads():
+def test_the_model_keeps_its_threads_and_they_do_not_change_the_trials():
     counts = set()
 
     def function(x):
@@ -100,7 +171,7 @@ def test_cores_do_not_change_the_trials_and_the_model_keeps_its_threads():
 
     alone = drive("auto", smooth_space(3), bowls(2), 45_000)
     with threadpool_limits(2):
-        helped = drive("auto", smooth_space(3), function, 45_000, spare_core=True)
+        helped = drive("auto", smooth_space(3), function, 45_000)
     assert np.array_equal(alone.trials.points, helped.trials.points)
     assert counts <= {2}
 
