@@ -2,8 +2,9 @@
 
 The goal is the median hypervolume of the peer's runs. "Equal budget" times a run of ours with the peer's budget, as a
 user would make it. "Sooner" has hindsight: that run shows how many evaluations we need to reach the goal, and a
-fresh run with that budget is timed. A seed that never reaches the goal counts as infinitely slow. Times are medians
-of CPU time on one core, our result files included, with imports and compilation done beforehand for all.
+fresh run with that budget is timed. A seed that never reaches the goal counts as infinitely slow. Times are CPU time
+on one core, our result files included, with imports and compilation done beforehand for all. A shared machine changes
+its pace from second to second, so each seed's three runs are timed back to back, and ratios are medians over seeds.
 """
 
 import bisect
@@ -19,21 +20,22 @@ from designopt._dominance import hypervolume
 
 PEERS = {"pymoo": (run_pymoo, 7), "optuna": (run_optuna, 100)}
 # Smaller budgets take another strategy, and so another path.
-LEAST_BUDGET = 2000
+LEAST_BUDGET = 3000
 
 
-def time_to_reach(case, goal, reference, seed, trials):
-    """The evaluations needed, and the seconds that they take."""
-    most = len(trials)
-
+def evaluations_needed(goal, reference, trials):
     def reaches(count):
         return hypervolume(trials[:count][~np.isnan(trials[:count, 0])], reference) >= goal
 
-    needed = bisect.bisect_left(range(most + 1), True, lo=LEAST_BUDGET, key=reaches)
-    if needed > most:
-        return math.inf, math.inf
+    needed = bisect.bisect_left(range(len(trials) + 1), True, lo=LEAST_BUDGET, key=reaches)
+    return needed if needed <= len(trials) else math.inf
+
+
+def seconds_to_reach(case, goal, reference, seed, needed):
+    if needed == math.inf:
+        return math.inf
     run = run_ours(case, needed, seed)
-    return needed, run.seconds if hypervolume(run.front, reference) >= goal else math.inf
+    return run.seconds if hypervolume(run.front, reference) >= goal else math.inf
 
 
 def main():
@@ -47,20 +49,26 @@ def main():
     for case in map(get_case, options.problems):
         for name in options.peers:
             run_peer, target = PEERS[name]
-            run_peer(case, 100, 0)
-            runs = [run_peer(case, options.evaluations, seed) for seed in seeds]
-            reference = reference_point(case, [run.front for run in runs])
-            goal = median(hypervolume(run.front, reference) for run in runs)
-            run_ours(case, LEAST_BUDGET, 0)
-            full = [run_ours(case, options.evaluations, seed) for seed in seeds]
-            ours = [time_to_reach(case, goal, reference, seed, full[seed].trials) for seed in seeds]
-            needed, seconds = map(median, zip(*ours, strict=True))
-            peer_seconds = median(run.seconds for run in runs)
-            sooner = peer_seconds / seconds
-            whole = median(run.seconds for run in full)
-            share = median(hypervolume(run.front, reference) for run in full) / goal
-            cells = f"{peer_seconds:.2f}", f"{whole:.2f}", f"{peer_seconds / whole:.1f}×", f"{share:.2%}"
-            cells += f"{needed:,.0f}", f"{seconds:.3f}", f"{sooner:.1f}×"
+            theirs = [run_peer(case, options.evaluations, seed).front for seed in seeds]
+            reference = reference_point(case, theirs)
+            goal = median(hypervolume(front, reference) for front in theirs)
+            ours = [run_ours(case, options.evaluations, seed) for seed in seeds]
+            share = median(hypervolume(run.front, reference) for run in ours) / goal
+            needed = [evaluations_needed(goal, reference, run.trials) for run in ours]
+            times = np.array(
+                [
+                    (
+                        run_ours(case, options.evaluations, seed).seconds,
+                        run_peer(case, options.evaluations, seed).seconds,
+                        seconds_to_reach(case, goal, reference, seed, needed[seed]),
+                    )
+                    for seed in seeds
+                ]
+            )
+            whole, peer_seconds, seconds = np.median(times, axis=0)
+            faster, _, sooner = np.median(times[:, [1]] / times, axis=0)
+            cells = f"{peer_seconds:.2f}", f"{whole:.2f}", f"{faster:.1f}×", f"{share:.2%}"
+            cells += f"{median(needed):,.0f}", f"{seconds:.3f}", f"{sooner:.1f}×"
             print_row(case.name, name, *cells, f"{target}×, {verdict(sooner >= target)}")
 
 

@@ -48,7 +48,8 @@ def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
 
 @pytest.mark.parametrize("robust", [False, True])
 def test_nor_do_they_when_batches_overlap_and_the_run_is_extended(robust, monkeypatch, tmp_path):
-    study = designopt.read_study("hammer") | {"tolerances": {"gap": 0.3, "preload": 0.3}, "search": {"robust": robust}}
+    tolerances = {"gap": "0.3 mm", "preload": "0.3 mm"}
+    study = designopt.read_study("hammer") | {"tolerances": tolerances, "search": {"robust": robust}}
     monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
     monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
