@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any, TypeAlias
 
 from designopt._evaluation.evaluation import Evaluation
@@ -73,18 +73,30 @@ class Threads(Pool):
     def __init__(self, width: int) -> None:
         self.width = width
         self._backend: Any = None
+        self._begun: list[Future[Evaluation]] = []
 
     def together(self, tasks: Sequence[Task]) -> list[Evaluation]:
         """For short tasks, one a job. This thread takes the first, since waking another takes time."""
-        others = [self._submit(task) for task in tasks[1:]]
-        return [tasks[0](), *(future.result() for future in others)]
+        others = self.begin(tasks[1:])
+        try:
+            return [tasks[0](), *others]
+        finally:
+            self.wait_for_begun()
 
     def begin(self, tasks: Iterable[Task]) -> Iterator[Evaluation]:
         """All are handed over now, behind any that still wait. This thread is free until it asks for the results."""
         futures = [self._submit(task) for task in tasks]
+        self._begun = [future for future in self._begun if not future.done()] + futures
         return (future.result() for future in futures)
 
+    def wait_for_begun(self) -> None:
+        if self._begun:
+            wait(self._begun)
+            self._begun = []
+
     def close(self) -> None:
+        """A thread cannot be stopped, and the model must not go on after the run."""
+        wait([future for future in self._begun if not future.cancel()])
         if self._backend is not None:
             self._backend.terminate()
 

@@ -80,6 +80,7 @@ class Runner:
 
         A model that takes `workdir` works in the result `folder`, under the numbers of the designs' `trials`.
         """
+        self._threads.wait_for_begun()  # Or this thread would be one job too many.
         for rows in self._steps(length(designs), request):
             step, asked = take(designs, rows), replace(request, first=not self.answered)
             if not self.study.model.takes_workdir:

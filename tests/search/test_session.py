@@ -1,3 +1,4 @@
+import threading
 import time
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import designopt
 from designopt._evaluation import pace
 from designopt._evaluation.dispatch import Threads
+from designopt._evaluation.runner import Runner
 from designopt._result.stored import open_result
 from designopt._search import session
 from designopt._search.drivers import evolution
@@ -53,14 +55,50 @@ def test_nor_do_they_when_batches_overlap_and_the_run_is_extended(robust, monkey
     monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: True)
     monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
-    begun, begin = [], Threads.begin
-    monkeypatch.setattr(Threads, "begin", lambda self, tasks: begun.append(1) or begin(self, tasks))
+    begun, begin = [], Runner.begin
+    monkeypatch.setattr(Runner, "begin", lambda *given: begun.append(begin(*given)) or begun[-1])
     alone = designopt.run(study, evaluations=4000, jobs=1).trials
-    assert not begun
+    assert not any(begun)
     designopt.run(study, tmp_path / "out", evaluations=3111, jobs=3)
     together = designopt.run(study, tmp_path / "out", evaluations=4000, jobs=2).trials
-    assert len(begun) > 10
+    assert sum(map(bool, begun)) > 10
     pd.testing.assert_frame_equal(alone, together, check_exact=True)
+
+
+def test_overlapping_batches_make_no_more_calls_at_once_than_there_are_jobs(monkeypatch):
+    running, most, turns = [], [], iter(range(10**6))
+
+    @designopt.model(quick=True)
+    def slow(x, y):
+        running.append(1)
+        most.append(len(running))
+        time.sleep(0.002)
+        running.pop()
+        return {"f": x, "g": 1 - x + y}
+
+    monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: next(turns) % 3)
+    monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
+    monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
+    variables = dict.fromkeys("xy", {"min": 0, "max": 1})
+    designopt.run(
+        {"model": slow, "variables": variables, "objectives": {"f": "min", "g": "min"}}, evaluations=4000, jobs=2
+    )
+    assert max(most) == 2
+
+
+def test_no_task_runs_on_after_the_threads_are_closed():
+    threads, started, calls = Threads(2), threading.Event(), []
+
+    def task():
+        calls.append("start")
+        started.set()
+        time.sleep(0.1)
+        calls.append("end")
+
+    threads.begin([task] * 50)
+    started.wait()
+    threads.close()
+    assert 0 < calls.count("start") == calls.count("end") < 50
 
 
 def test_seeds_do():
