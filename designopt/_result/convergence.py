@@ -121,7 +121,8 @@ def _scaled_pieces(result: StoredResult, stops: Indices) -> Iterator[tuple[int, 
         widest = np.max([values.max(axis=0) for _, values in _feasible(result)], axis=0) - low
         span = np.select([span > 0, widest > 0], [span, widest], 1.0)
     for stop, piece in _pieces(result, stops):
-        points = (piece - low) / span
+        with np.errstate(over="ignore"):
+            points = (piece - low) / span
         yield stop, points[(points < _REFERENCE).all(axis=1)]
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from designopt.typing import Array, Indices, Mask
 
+HUGE = 1e300  # A model may give the largest float as a penalty. Sums of this one do not overflow.
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -33,6 +35,16 @@ class Scores:
     def unlimited(self) -> "Scores":
         """As if every limit held."""
         return Scores(self.points, self.objectives, self.margins, np.asarray(np.isfinite(self.objectives).all(axis=1)))
+
+    @property
+    def limited(self) -> "Scores":
+        """Feasible only where every margin is known to hold."""
+        return Scores(self.points, self.objectives, self.margins, self.feasible & (self.margins >= 0).all(axis=1))
+
+    def weighted(self, weights: Array) -> Array:
+        """The objectives as one number, small enough to subtract from another."""
+        with np.errstate(all="ignore"):
+            return np.asarray((self.objectives @ weights).clip(-HUGE, HUGE))
 
     def take(self, rows: Indices | Mask | slice) -> "Scores":
         return Scores(self.points[rows], self.objectives[rows], self.margins[rows], self.feasible[rows])

@@ -31,7 +31,7 @@ def leaders_of_a_run(
         asked = [strategy.ask() for _ in range(size)]
         points[:, free] = _folded(np.array(asked))
         scores = problem.evaluate(points)
-        violations, values = archive.violation(scores), np.where(scores.feasible, scores.objectives @ weights, 0.0)
+        violations, values = archive.violation(scores), np.where(scores.feasible, scores.weighted(weights), 0.0)
         order = np.lexsort((values, violations))
         strategy.tell([(asked[row], float(rank + strategy.generation)) for rank, row in enumerate(order)])
         yield scores.take(order[:1])
@@ -40,7 +40,7 @@ def leaders_of_a_run(
         record, idle = (reached, 0) if reached < record else (record, idle + 1)
         if violations[middle] == 0:
             late.append(values[middle])
-            behind = values[best] - (archive.front.objectives @ weights).min(initial=np.inf)
+            behind = values[best] - archive.front.weighted(weights).min(initial=np.inf)
             spread, gain = values[middle] - values[best], max(late) - values[middle]
             if spread <= _SETTLED * abs(values[best]):
                 return

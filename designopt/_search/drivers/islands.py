@@ -8,7 +8,7 @@ from designopt._search.drivers.breeding import some_genes
 from designopt._search.drivers.genes import Genes
 from designopt._search.drivers.outcomes import Outcome
 from designopt._search.problem import Problem
-from designopt._search.scores import Scores
+from designopt._search.scores import HUGE, Scores
 from designopt.typing import Array, Indices
 
 _INFEASIBLE = 1e3  # Above the arcsinh of any float, so every feasible design costs less.
@@ -100,7 +100,7 @@ class Islands:
         return np.where(scores.feasible, cost, 2 * _INFEASIBLE + archive.violation(scores))
 
     def _take_aim(self, islands: Indices, front: Array) -> None:
-        low, span = extent(front)
+        low, span = np.clip(extent(front), -HUGE, HUGE)
         spot = self._rng.dirichlet(np.ones(len(low)), len(islands))
         self._aim[islands, 0] = low + span * _STRETCH * (spot - 1 / len(low))
         self._aim[islands, 1] = span

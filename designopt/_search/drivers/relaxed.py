@@ -5,7 +5,7 @@ import numpy as np
 from designopt._search.drivers.jumps import find_jump
 from designopt._search.drivers.slopes import INSIDE, SMOOTH, Differences
 from designopt._search.problem import Problem
-from designopt._search.scores import Scores
+from designopt._search.scores import HUGE, Scores
 from designopt.typing import Array, Indices
 
 # Up to here, a second call of a cheap model costs more than slopes that are not needed. Long runs need fewer of them.
@@ -42,7 +42,8 @@ class Relaxed:
         calls: int,
         ignores_limits: bool,
     ) -> None:
-        problem.remember(start)
+        # A scout's start counts as feasible whatever its margins, and no other search may be told so.
+        problem.remember(start.limited if ignores_limits else start)
         self._problem, self._start, self._weights, self._ceilings = problem, start, weights, ceilings
         self._ignores_limits = ignores_limits
         self._few_axes = _FEW_AXES_ALONE if problem.objectives == 1 else _FEW_AXES
@@ -139,4 +140,4 @@ class Relaxed:
         with np.errstate(all="ignore"):
             taken = (scores.points[1:] - scores.points[0])[:, self.free].diagonal()
             slopes = (table[1:] - table[0]).T / taken
-        return table[0].clip(-1e300, 1e300), np.where(np.isfinite(slopes), slopes, 0.0)
+        return table[0].clip(-HUGE, HUGE), np.where(np.isfinite(slopes), slopes, 0.0)

@@ -93,7 +93,7 @@ class Restarts:
                 yield size
             found = Scores.join(leaders)
             archive.add(found)
-            end = found.take(np.lexsort((found.objectives @ weights, archive.violation(found)))[:1])
+            end = found.take(np.lexsort((found.weighted(weights), archive.violation(found)))[:1])
             self._note_end(self._cma, self._polish.hop(self._polish(end, goal, _ITERATIONS), goal))
 
     def _note_end(self, kind: _Kind, end: Scores) -> None:

@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from designopt._dominance import hypervolume
 from designopt._search.drivers import Plan, gaussian
 from designopt._search.drivers.jumps import find_jump
+from designopt._search.problem import Problem
+from designopt._search.scores import Scores
 from designopt._search.space import Axis, Space
 from tests.support.search_problems import SMOOTH, bowls, drive, scored, smooth_space
 
@@ -134,6 +136,31 @@ def test_one_start_does_not_swallow_the_budget_of_a_front():
         return scored(x, np.column_stack([x[:, 0], 1 - x[:, 0]]) + detour, 1.5 - detour)
 
     assert len(drive("auto", smooth_space(30), function, 14_000).feasible) > 0
+
+
+def test_scouts_pass_off_no_infeasible_design_as_feasible(monkeypatch):
+    served, evaluate = [], Problem.evaluate
+    monkeypatch.setattr(Problem, "evaluate", lambda *given: served.append(evaluate(*given)) or served[-1])
+
+    def function(x):
+        return scored(x, np.column_stack([x[:, 0] + x[:, 1], 1 - x[:, 0] + x[:, 2]]), x[:, 1:] - 0.9)
+
+    drive("auto", smooth_space(3), function, 4000)
+    designs = Scores.join(served)
+    assert (designs.margins < 0).any()
+    assert (designs.margins[designs.feasible] >= 0).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_the_largest_float_as_a_penalty(objectives):
+    def function(x):
+        bowl = 1e-3 * (1 + (x[:, 0] - 0.6) ** 2 + x[:, 1] + np.abs(np.sin(9 * x[:, 2] + 1)))
+        penalised = np.where(x[:, 0] > 0.5, np.finfo(float).max, bowl)
+        return scored(x, np.column_stack([penalised, 1 - x[:, 0]])[:, :objectives])
+
+    found = drive("auto", smooth_space(3), function, 5000).feasible.objectives
+    assert found[:, 0].min() == pytest.approx(1.01e-3, rel=1e-3)
 
 
 def test_the_stop_says_whether_starts_agreed():
