@@ -92,7 +92,7 @@ def bred_points(
     problem: Problem, surrogate: Surrogate, archive: Archive, coding: Genes, count: int, rng: np.random.Generator
 ) -> Array:
     """Up to `count` new points, from a short evolution on the surrogate."""
-    expected = functools.partial(surrogate, hope=0.0 if problem.objectives == 1 else _HOPE_ON_A_FRONT)
+    expected = functools.partial(surrogate, hope=_hope_of_a_round(problem.objectives, rng))
     imagined = Archive(_imagined_problem(problem, expected, archive.pool.points))
     imagined.capacity = _CAPACITY
     breeder, broods = Breeder(coding), []
@@ -103,6 +103,13 @@ def bred_points(
     candidates = Scores.join(broods)
     candidates = candidates.take(problem.new_rows(candidates.points))
     return _most_promising(candidates, archive, surrogate.genes, coding, count, rng)
+
+
+def _hope_of_a_round(objectives: int, rng: np.random.Generator) -> float:
+    """A curve is soon filled, and with doubt alone it would never move on. A surface has no designs to spare."""
+    if objectives == 2:
+        return float(rng.uniform(-1.0, 1.0))
+    return 0.0 if objectives == 1 else _HOPE_ON_A_FRONT
 
 
 def _most_promising(

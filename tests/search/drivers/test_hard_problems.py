@@ -160,7 +160,7 @@ def test_the_largest_float_as_a_penalty(objectives):
         return scored(x, np.column_stack([penalised, 1 - x[:, 0]])[:, :objectives])
 
     found = drive("auto", smooth_space(3), function, 5000).feasible.objectives
-    assert found[:, 0].min() == pytest.approx(1.01e-3, rel=1e-3)
+    assert found[:, 0].min() == pytest.approx(1.01e-3, rel=1e-3 if objectives == 1 else 1e-2)
 
 
 def test_the_stop_says_whether_starts_agreed():

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import OPTIMA, get_case
+from benchmarks.search_common import run_ours
+from benchmarks.search_hammer import REFERENCE_VOLUME
 from designopt._dominance import hypervolume, non_dominated
 from designopt._search.drivers.archive import Archive
 from designopt._search.drivers.genes import Genes
@@ -34,6 +36,13 @@ def test_without_a_budget_it_stops_by_itself_with_exact_ends():
     assert "stopped improving" in run.reason
     assert share_of_circle(run) > 0.999
     assert run.feasible.objectives.min(axis=0) == pytest.approx(0, abs=1e-6)
+
+
+def test_few_designs_move_the_hammer_s_front_on_to_the_soft_springs():
+    """Stiff springs are feasible first, and their front has half the area."""
+    case = get_case("hammer")
+    areas = [hypervolume(run_ours(case, 200, seed).front, np.array(case.reference)) for seed in range(5)]
+    assert np.median(areas) > 0.8 * REFERENCE_VOLUME
 
 
 def test_a_slow_model_stops_early():
