@@ -21,11 +21,12 @@ def report(
     from designopt._reading.display import Display
     from designopt._report.page import REPORT_MARK, write_report
     from designopt._result.outdated import with_correction_warning
+    from designopt._result.parts import REPORT_FILE
     from designopt._result.stored import open_result
     from designopt._study.source import open_source
 
     results = [with_correction_warning(open_result(folder)) for folder in folders]
-    path = out or results[0].folder / "report.html"
+    path = out or results[0].folder / REPORT_FILE
     check_output_path(path, "a report", (".html", ".htm"))
     if not out:
         refuse_foreign(path, REPORT_MARK)

@@ -19,6 +19,7 @@ from designopt.typing import Columns
 PARETO_FILE = "pareto.parquet"
 TRIALS_FOLDER = "trials"
 STUDY_FILE = "study.toml"
+REPORT_FILE = "report.html"
 BENCH_FILE = "bench.parquet"
 BLOCK_ROWS = 200_000  # Of a front: some tens of megabytes at a time.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # What some network shares answer.

@@ -21,6 +21,7 @@ from designopt._result.layout import conformed, widened
 from designopt._result.lock import locked
 from designopt._result.parts import (
     PARETO_FILE,
+    REPORT_FILE,
     STUDY_FILE,
     TRIALS_FOLDER,
     DamagedFile,
@@ -181,6 +182,8 @@ def _prepare(
     writer.only_failed_before = bool(parts) and not damaged and all(map(_only_failed, parts))
     if overwrite or writer.only_failed_before:
         writer.discard()
+        if (folder / REPORT_FILE).exists():
+            writer.warnings.append(f"{folder / REPORT_FILE} shows the replaced result. Run `designopt report` again.")
     if parts and admit:
         admit(parts[-1].record)
     for error in damaged:

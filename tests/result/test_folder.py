@@ -60,6 +60,12 @@ def test_another_study_never_overwrites_unasked(cli, arguments, named):
     assert contents("out") == before
 
 
+def test_overwrite_says_that_a_report_is_out_of_date(cli):
+    assert "report.html shows" not in cli("run", "leaf-spring", "--out", "out", "--overwrite").err
+    cli("report", "out")
+    assert "report.html shows" in cli("run", "leaf-spring", "--set", "leaf_count=8", "--out", "out", "--overwrite").err
+
+
 def test_overwrite_replaces_only_the_result(cli, write):
     first = designopt.load(designopt.run("leaf-spring", "out").folder)
     notes = write("out/notes.txt", "mine")
