@@ -79,7 +79,7 @@ def test_overlapping_batches_make_no_more_calls_at_once_than_there_are_jobs(monk
     monkeypatch.setattr(pace.Pace, "is_worth_sharing", lambda self, count: next(turns) % 3)
     monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
-    variables = dict.fromkeys("xy", {"min": 0, "max": 1})
+    variables = {name: {"min": 0, "max": 1} for name in "xy"}
     designopt.run(
         {"model": slow, "variables": variables, "objectives": {"f": "min", "g": "min"}}, evaluations=4000, jobs=2
     )
