@@ -22,6 +22,19 @@ def shown_columns(record: Record, goals: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([TRIAL, CATALOG_ROW, *record.catalog_extras[:1], *record.varied, *uncertain]))
 
 
+def rows_that_read_unlike(designs: Columns, record: Record, display: Display) -> list[int]:
+    """The first of each group of designs that differ only in digits which a table does not show."""
+    cells = [
+        [display.cell(value, record.unit(name)) for value in column.tolist()]
+        for name, column in designs.items()
+        if name != TRIAL
+    ]
+    first: dict[tuple[str, ...], int] = {}
+    for at, texts in enumerate(zip(*cells, strict=True)):
+        first.setdefault(texts, at)
+    return list(first.values())
+
+
 def design_rows(
     designs: Columns,
     record: Record,

@@ -8,7 +8,7 @@ from designopt._reading.display import AS_STORED, Display
 from designopt._result.bounds import WIDER_RANGE, stuck_variables
 from designopt._result.conflicts import explain_infeasible
 from designopt._result.convergence import standing
-from designopt._result.design_rows import design_rows, shown_columns
+from designopt._result.design_rows import design_rows, rows_that_read_unlike, shown_columns
 from designopt._result.displayed import displayed
 from designopt._result.margins import BINDING, failure_counts, has_worst_margins, margin_scales, nearest_misses
 from designopt._result.record import Record, uncertainty_column
@@ -60,6 +60,8 @@ def _front(result: StoredResult, most_rows: int, width: int | None, display: Dis
     rows = _evenly(front.read(record.deciding), record, most_rows)
     names = shown_columns(record, list(record.deciding))
     shown = {key: column[rows] for name in names for key, column in front.read([name]).items()}
+    unlike = rows_that_read_unlike(shown, record, display)
+    rows, shown = rows[unlike], {name: column[unlike] for name, column in shown.items()}
     limits, binds = [], {}
     for name, scale in margin_scales(result).items():
         margins = front.read([margin_column(name)])[margin_column(name)]
@@ -72,7 +74,8 @@ def _front(result: StoredResult, most_rows: int, width: int | None, display: Dis
     lines, count = design_rows(shown, record, list(record.deciding), {"binds": remarks}, width, display)
     if count < size:
         wider = " A wider window, or --out FILE, gives more." if count < len(rows) and width else ""
-        lines.append(f"These are {count} of {size:,}, spread along the front.{wider}")
+        which = ", spread along the front" if len(record.deciding) > 1 else " that tie"
+        lines.append(f"{'This is' if count == 1 else 'These are'} {count} of {size:,}{which}.{wider}")
     if any(uncertainty_column(name) in shown for name in record.deciding):
         lines.append("The values are means of repeats, and an uncertainty is the standard error of its mean.")
     return [*lines, *_limit_table(limits, size)]

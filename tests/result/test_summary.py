@@ -42,6 +42,13 @@ def test_a_bound_and_a_front_that_was_cut_off_are_named(tmp_path):
     assert "improving" not in said(rising(tmp_path, 0.5, stop_reason=SPENT))
 
 
+def test_tied_designs_that_read_alike_are_shown_once(tmp_path):
+    x = np.repeat([0.25, 0.75], 10) + 1e-11 * np.arange(20)
+    lines = said(make_result(tmp_path, {"x": x}, {"cost": np.ones(20)}, {"cost": "min"})).splitlines()
+    end = lines.index("These are 2 of 20 that tie.")
+    assert [line.split() for line in lines[end - 2 : end]] == [["0", "0.25", "1"], ["10", "0.75", "1"]]
+
+
 def test_only_a_proven_front_is_complete(tmp_path):
     steps = {name: {"min": 0, "max": 1, "step": 0.1} for name in "xy"}
     whole, cut = (repr(designopt.run(toy_study(variables=steps), evaluations=budget)) for budget in (None, 60))
