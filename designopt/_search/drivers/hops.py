@@ -5,6 +5,7 @@ import numpy as np
 from designopt._search.drivers.relaxed import Relaxed
 from designopt._search.drivers.slopes import shortest_moves
 from designopt._search.problem import Problem
+from designopt._search.space import Space
 from designopt.typing import Array, Indices
 
 _TRIED_AN_AXIS, _MOST_TRIED = 15, 200
@@ -36,5 +37,14 @@ def _neighbours(problem: Problem, point: Array, stepped: Indices, rng: np.random
     moved = np.where([axis.ordered for axis in space.axes], near, space.spread(rng.random(points.shape)))
     chosen = rng.random((len(points), len(stepped))) < min(_MOVED / len(stepped), _MOST_MOVED_SHARE)
     points[:, stepped] = np.where(chosen, moved[:, stepped], points[:, stepped])
+    nearest = rng.permutation(_nearest_moves(space, stepped))[: len(points) // 2]
+    points[: len(nearest)] = point + nearest
     points = np.unique(problem.snap(points), axis=0)
     return np.asarray(points[(points != point).any(axis=1)])
+
+
+def _nearest_moves(space: Space, stepped: Indices) -> Array:
+    """One axis a level up, one a level down, or both. These gain most often, and chance would leave many out."""
+    ordered = [axis for axis in stepped if space.axes[axis].ordered]
+    levels = np.vstack([np.zeros(len(space.axes)), np.diag(1 / np.maximum(space.steps, 1.0))[ordered]])
+    return np.asarray((levels[:, None] - levels)[~np.eye(len(levels), dtype=bool)])

@@ -1,6 +1,7 @@
 """One small problem of each kind that plain evolution fails on. Every answer is known in closed form."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.optimize import approx_fprime
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from designopt._dominance import hypervolume
-from designopt._search.drivers import Plan, gaussian
+from designopt._search.drivers import Plan, gaussian, hops
 from designopt._search.drivers.jumps import find_jump
 from designopt._search.problem import Problem
 from designopt._search.scores import Scores
@@ -116,6 +117,17 @@ def test_stepped_and_smooth_sizes_under_one_limit(seed):
 
     run = drive("auto", Space((Axis(7),) * 5 + (SMOOTH,) * 3), function, 3000, seed=seed)
     assert least(run) == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_hops_try_every_single_step_and_every_swap(seed):
+    space = Space((Axis(7),) * 5 + (SMOOTH,))
+    problem = SimpleNamespace(space=space, snap=lambda points: points)
+    points = hops._neighbours(problem, np.full((1, 6), 0.5), np.arange(5), np.random.default_rng(seed))
+    moves = {tuple(move) for move in np.rint(6 * (points[:, :5] - 0.5))}
+    nearest = {move for move in itertools.product((-1, 0, 1), repeat=5) if move.count(1) < 2 and move.count(-1) < 2}
+    assert nearest - moves == {(0,) * 5}
+    assert (points[:, 5] == 0.5).all()
 
 
 def test_a_sharp_ridge_on_which_slsqp_starts_nearly_agree():
