@@ -3,13 +3,13 @@
 import numpy as np
 
 from designopt._search.drivers.archive import Archive, extent
-from designopt._search.drivers.violation import typical_sizes
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
 _NEAR_ALONE, _NEAR = 1e-3, 1e-2  # Of the best value, or of the front's extent: finer than a design can be built.
 _SAME = 1e-6  # Of the best value. Starts that have converged are nearer than this.
 _ZERO = 1e-9  # Of the first values: near an optimum of zero, no share of it can be reached.
+_ZERO_OF_LEAST = 1e-5  # Of the least of them: most may be a model's penalty for a bad design.
 _FIRM = 3  # Two starts may agree by chance.
 _MOST_JUDGED = 1000  # Each is compared with the whole front.
 
@@ -17,14 +17,18 @@ _MOST_JUDGED = 1000  # Each is compared with the whole front.
 class Agreement:
     def __init__(self, objectives: int) -> None:
         self._ends: Array = np.zeros((0, objectives))
-        self._usual_size = 0.0
+        self._sizes: Array = np.zeros(0)
+        self.negligible = 0.0
 
     def __len__(self) -> int:
         return len(self._ends)
 
     def learn(self, sample: Scores) -> None:
-        """Note how large the values are far from the optimum."""
-        self._usual_size = max(self._usual_size, float(np.nan_to_num(typical_sizes(sample.objectives)[0])))
+        """Note how large the values are far from the optimum. The sample must not crowd around it."""
+        self._sizes = np.append(self._sizes, np.abs(sample.objectives[:, 0]))
+        sizes, counts = np.unique(self._sizes, return_counts=True)
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0) & (counts == 1)]  # A value that repeats may be a fixed penalty.
+        self.negligible = float(min(_ZERO * sizes[len(sizes) // 2], _ZERO_OF_LEAST * sizes[0])) if len(sizes) else 0.0
 
     def add(self, ends: Array) -> None:
         """The objectives with which each start ended; NaN if it found nothing feasible."""
@@ -36,7 +40,7 @@ class Agreement:
         if len(front) == 0:
             return 0
         alone = front.shape[1] == 1
-        near = max(share * abs(front[0, 0]), _ZERO * self._usual_size) if alone else _NEAR * extent(front)[1]
+        near = max(share * abs(front[0, 0]), self.negligible) if alone else _NEAR * extent(front)[1]
         ends = self._ends[~np.isnan(self._ends[:, 0])] - near
         return int((ends <= front).sum()) if alone else sum(not (front < end).all(axis=1).any() for end in ends)
 

@@ -74,14 +74,17 @@ class _Frugal:
         problem, rng = self.problem, self.rng
         archive, surrogate = Archive(problem, history), Surrogate(problem.space, self.coding)
         stagnation, turns = Stagnation(problem.objectives, _COARSENESS), itertools.count(problem.used)
-        points = self.first_sample(len(history))
+        points = sample = self.first_sample(len(history))
         while True:
             fresh = problem.evaluate_new(points)[0]
             self.found.append(fresh)
             history = Scores.join([history, fresh])
+            if problem.objectives == 1 and points is sample:
+                self.agreement.learn(fresh)
+            negligible = self.agreement.negligible if problem.budget is None else 0.0
             for own, judge in ((archive, stagnation), (self.archive, self.stagnation)):
                 own.add(fresh)
-                judge.update(own, problem.used)
+                judge.update(own, problem.used, negligible)
             if problem.used >= self.most:
                 return
             width, steps = self.round(history)
@@ -91,7 +94,6 @@ class _Frugal:
             local = [local_step(problem, surrogate, history, archive, next(turns), rng) for _ in range(steps)]
             points = self.filled(np.concatenate([points[:0], *local]), width, surrogate, archive)
         if problem.objectives == 1:
-            self.agreement.learn(history)
             self.agreement.add(archive.pool.feasible_objectives[:1])
 
     def first_sample(self, known: int) -> Array:

@@ -23,10 +23,11 @@ class Stagnation:
         self._violation = np.inf
         self.improved_at = 0
 
-    def update(self, archive: Archive, used: int) -> None:
+    def update(self, archive: Archive, used: int, negligible: float = 0.0) -> None:
+        """A single objective must also fall by more than `negligible`: near zero, every gain is a large share."""
         front = archive.front.objectives
         if len(front):
-            if len(self._front) == 0 or _gain(self._front, front) > self._tolerance:
+            if len(self._front) == 0 or _gain(self._front, front + negligible) > self._tolerance:
                 self._front, self.improved_at = front, used
         elif (least := archive.violation(archive.runners_up).min(initial=np.inf)) < _NEARER * self._violation:
             self._violation, self.improved_at = least, used

@@ -7,6 +7,7 @@ from benchmarks.problems import OPTIMA, get_case
 from benchmarks.search_common import run_ours
 from benchmarks.search_hammer import REFERENCE_VOLUME
 from designopt._dominance import hypervolume, non_dominated
+from designopt._search.drivers.agreement import Agreement
 from designopt._search.drivers.archive import Archive
 from designopt._search.drivers.genes import Genes
 from designopt._search.problem import Problem
@@ -49,6 +50,26 @@ def test_a_slow_model_stops_early():
     run = drive("auto", smooth_space(2), bowls(1), slow=True)
     assert "stopped improving" in run.reason
     assert len(run.trials) < 300
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_starts_agree_on_an_optimum_of_zero(seed):
+    run = drive("auto", smooth_space(2), bowls(1), slow=True, seed=seed)
+    assert run.feasible.objectives.min() < 1e-8
+    assert "3 came within" in run.reason
+
+
+@pytest.mark.parametrize("penalties", [[1e30] * 9 + [2.0], [1e30] * 6, [3e12, 5e12, 8e12, 2.0]])
+def test_huge_penalties_do_not_make_starts_agree(penalties):
+    def designs(values):
+        return scored(np.linspace(0, 1, len(values))[:, None], np.array(values)[:, None], np.ones((len(values), 1)))
+
+    ends = designs([1.0, 1.1, 1.2])
+    archive = Archive(Problem(smooth_space(1), 1, 1, score=None, seed=0, budget=None), ends)
+    agreement = Agreement(1)
+    agreement.learn(designs(penalties))
+    agreement.add(ends.objectives)
+    assert agreement.agreed(archive) == 1
 
 
 def test_it_gives_up_where_nothing_is_feasible_at_the_nearest_miss():
