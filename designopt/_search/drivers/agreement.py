@@ -3,6 +3,7 @@
 import numpy as np
 
 from designopt._search.drivers.archive import Archive, extent
+from designopt._search.drivers.violation import typical_sizes
 from designopt._search.scores import Scores
 from designopt.typing import Array
 
@@ -27,8 +28,9 @@ class Agreement:
         """Note how large the values are far from the optimum. The sample must not crowd around it."""
         self._sizes = np.append(self._sizes, np.abs(sample.objectives[:, 0]))
         sizes, counts = np.unique(self._sizes, return_counts=True)
-        sizes = sizes[np.isfinite(sizes) & (sizes > 0) & (counts == 1)]  # A value that repeats may be a fixed penalty.
-        self.negligible = float(min(_ZERO * sizes[len(sizes) // 2], _ZERO_OF_LEAST * sizes[0])) if len(sizes) else 0.0
+        sizes = sizes[counts == 1]  # A value that repeats may be a fixed penalty.
+        usual, least = np.nan_to_num(typical_sizes(sizes[:, None])[0]), sizes[sizes > 0].min(initial=np.inf)
+        self.negligible = float(min(_ZERO * usual, _ZERO_OF_LEAST * least))
 
     def add(self, ends: Array) -> None:
         """The objectives with which each start ended; NaN if it found nothing feasible."""

@@ -74,14 +74,14 @@ class _Frugal:
         problem, rng = self.problem, self.rng
         archive, surrogate = Archive(problem, history), Surrogate(problem.space, self.coding)
         stagnation, turns = Stagnation(problem.objectives, _COARSENESS), itertools.count(problem.used)
-        points = sample = self.first_sample(len(history))
+        fresh = problem.evaluate_new(self.first_sample(len(history)))[0]
+        if problem.objectives == 1:
+            self.agreement.learn(fresh)
+        # A budget is spent anyway, so there even the smallest gains are followed.
+        negligible = self.agreement.negligible if problem.budget is None else 0.0
         while True:
-            fresh = problem.evaluate_new(points)[0]
             self.found.append(fresh)
             history = Scores.join([history, fresh])
-            if problem.objectives == 1 and points is sample:
-                self.agreement.learn(fresh)
-            negligible = self.agreement.negligible if problem.budget is None else 0.0
             for own, judge in ((archive, stagnation), (self.archive, self.stagnation)):
                 own.add(fresh)
                 judge.update(own, problem.used, negligible)
@@ -92,7 +92,8 @@ class _Frugal:
                 break
             surrogate.fit(history, archive)
             local = [local_step(problem, surrogate, history, archive, next(turns), rng) for _ in range(steps)]
-            points = self.filled(np.concatenate([points[:0], *local]), width, surrogate, archive)
+            points = self.filled(np.concatenate([fresh.points[:0], *local]), width, surrogate, archive)
+            fresh = problem.evaluate_new(points)[0]
         if problem.objectives == 1:
             self.agreement.add(archive.pool.feasible_objectives[:1])
 
