@@ -16,6 +16,14 @@ def non_dominated(objectives: Array) -> Mask:
     return np.asarray(moocore.is_nondominated(values, keep_weakly=True), bool)
 
 
+def are_beaten(objectives: Array, rivals: Array) -> Mask:
+    """Which rows one of a few `rivals` dominates."""
+    beaten = np.zeros(len(objectives), bool)
+    for rival in rivals:
+        beaten |= (rival <= objectives).all(axis=1) & (rival < objectives).any(axis=1)
+    return beaten
+
+
 def hypervolume(objectives: Array, reference: Array) -> float:
     """The volume that the rows dominate, up to `reference`. Rows beyond it add nothing."""
     corner = _finite(np.atleast_2d(reference))[0]

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from designopt._columns import CHECKED, WORST_POINTS, length, repeated, row, take, to_minimise
+from designopt._dominance import are_beaten
 from designopt._evaluation.nominal import NominalPass
 from designopt._evaluation.perturbation import extent
 from designopt._evaluation.request import Evaluation, Request, differing
@@ -34,14 +35,6 @@ _STACKS_SAFELY: weakref.WeakKeyDictionary[Study, bool] = weakref.WeakKeyDictiona
 
 def worst_case(study: Study, designs: Columns, request: Request, scenarios: Scenarios) -> Evaluation:
     return _Check(study, designs, request, scenarios).run()
-
-
-def are_beaten(own: Array, rivals: Array) -> Mask:
-    """All are minimised."""
-    beaten = np.zeros(len(own), bool)
-    for rival in rivals:
-        beaten |= (rival <= own).all(axis=1) & (rival < own).any(axis=1)
-    return beaten
 
 
 class _Check:

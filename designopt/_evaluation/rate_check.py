@@ -25,7 +25,7 @@ from designopt._columns import (
     take,
     to_minimise,
 )
-from designopt._evaluation.cutting_set import are_beaten
+from designopt._dominance import are_beaten
 from designopt._evaluation.line_sampling import (
     LimitStates,
     first_order,

@@ -19,7 +19,7 @@ from designopt._columns import (
     to_minimise,
     worst_column,
 )
-from designopt._dominance import non_dominated
+from designopt._dominance import are_beaten, non_dominated
 from designopt._errors import InputError, ModelError
 from designopt._evaluation.pipeline import evaluate_batch
 from designopt._evaluation.request import OTHER_MACHINE, Evaluation, Request
@@ -279,8 +279,7 @@ def _were_tried_inside(study: Study, record: Record, trials: Columns, holds: Mas
     if holds.any():
         is_safe[old[non_dominated(to_minimise(trials, record.deciding)[old])]] = True
         values = to_minimise(worst, study.objectives)
-        for rival in values[is_safe & holds]:
-            is_safe |= (rival <= values).all(axis=1) & (rival < values).any(axis=1)
+        is_safe |= are_beaten(values, values[is_safe & holds])
     return is_safe
 
 
