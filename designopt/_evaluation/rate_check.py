@@ -55,17 +55,18 @@ _TRUSTED = 0.005
 """A slow model is not asked where the doubt is less."""
 _MOST_VALUES, _MOST_ROWS = 20_000, 16_000
 """Designs times tolerances that are analysed together, and parts in one call. Both keep arrays small."""
+_MOST_NEIGHBOURS = 500
 _LEAST_RATE = 1e-15
 _NOMINAL_HOLDS = score_column("nominal part holds")
 _MODEL_FAILS = Failure("the model fails for more parts than the failure rate allows")
 
 
-def backoff_column(constraint: str) -> str:
+def _backoff_column(constraint: str) -> str:
     """That of how far a margin lies below the nominal one, for a design that was analysed."""
     return score_column(f"back-off of {constraint}")
 
 
-def slope_column(constraint: str) -> str:
+def _slope_column(constraint: str) -> str:
     """That of a margin's change with the reliability index."""
     return score_column(f"slope of {constraint}")
 
@@ -85,10 +86,20 @@ def reliability_index(rate: float) -> float:
     return -float(ndtri(min(max(rate, _LEAST_RATE), 1 - _LEAST_RATE)))
 
 
-def coordinates(study: Study, designs: Columns) -> Array:
-    """For distances. A variable's range counts as one, and so does another choice or another row of a catalogue."""
-    spans = [max(axis.levels - 1, 1) if isinstance(axis, Continuous | Stepped) else 1 for axis in study.axes]
-    return np.column_stack([axis.encode(designs) / span for axis, span in zip(study.axes, spans, strict=True)])
+def with_neighbours(study: Study, check: RateCheck, trials: Columns) -> RateCheck:
+    """The `check` with those of the `trials` that were analysed. It keeps the latest."""
+    names = study.rated()
+    if not names or _backoff_column(names[0]) not in trials:
+        return check
+    backoffs, slopes = (
+        np.column_stack([trials[of(name)] for name in names]) for of in (_backoff_column, _slope_column)
+    )
+    if not len(rows := np.flatnonzero(np.isfinite(backoffs).all(axis=1))):
+        return check
+    new = _coordinates(study, take(trials, rows)), backoffs[rows], slopes[rows]
+    old = check.neighbours or [table[:0] for table in new]
+    places, backoffs, slopes = (np.vstack(both)[-_MOST_NEIGHBOURS:] for both in zip(old, new, strict=True))
+    return replace(check, neighbours=(places, backoffs, slopes))
 
 
 def corrected(study: Study, trials: Columns, corrections: dict[str, Array | float]) -> Columns:
@@ -102,7 +113,7 @@ def corrected(study: Study, trials: Columns, corrections: dict[str, Array | floa
         trials[correction_column(limit)] = trials[correction_column(limit)] + change
         for name in study.rated(limit):
             trials[margin_column(name)] = trials[margin_column(name)] - change * np.nan_to_num(
-                trials[slope_column(name)]
+                trials[_slope_column(name)]
             )
     for name in study.rated():
         holds &= trials[margin_column(name)] >= 0
@@ -145,9 +156,9 @@ def at_failure_rate(study: Study, designs: Columns, request: Request, evaluate: 
     # The nominal part must hold too.
     margins = np.where(nominal < 0, np.fmin(margins, nominal), np.where(np.isnan(nominal), np.nan, margins))
     for at, name in enumerate(names):
-        columns[margin_column(name)], added[slope_column(name)] = margins[:, at], slopes[:, at]
+        columns[margin_column(name)], added[_slope_column(name)] = margins[:, at], slopes[:, at]
         with np.errstate(all="ignore"):
-            added[backoff_column(name)] = np.where(wanted & holds, nominal[:, at] - margins[:, at], np.nan)
+            added[_backoff_column(name)] = np.where(wanted & holds, nominal[:, at] - margins[:, at], np.nan)
     added |= {correction_column(limit): np.full(count, check.correction(limit)) for limit in study.settings.rates}
     counted = [name != request.relaxed for name in names]
     columns[FEASIBLE] = holds & (margins[:, counted] >= 0).all(axis=1) & ~columns[FAILURE].astype(bool)
@@ -159,6 +170,12 @@ def _analysis_columns(study: Study) -> list[str]:
     return [*study.rate_columns, *map(index_column, study.settings.rates)]
 
 
+def _coordinates(study: Study, designs: Columns) -> Array:
+    """For distances. A variable's range counts as one, and so does another choice or another row of a catalogue."""
+    spans = [max(axis.levels - 1, 1) if isinstance(axis, Continuous | Stepped) else 1 for axis in study.axes]
+    return np.column_stack([axis.encode(designs) / span for axis, span in zip(study.axes, spans, strict=True)])
+
+
 def _from_neighbours(
     study: Study, designs: Columns, check: RateCheck, shape: tuple[int, ...]
 ) -> tuple[Array, Array, Array]:
@@ -168,7 +185,7 @@ def _from_neighbours(
     if check.neighbours is None:
         return np.zeros(shape), np.zeros(shape), np.ones((shape[0], 1))
     places, backoffs, slopes = check.neighbours
-    distances = cdist(coordinates(study, designs), places)
+    distances = cdist(_coordinates(study, designs), places)
     nearest = distances.argmin(axis=1)
     return backoffs[nearest], slopes[nearest], np.minimum(_DOUBT * distances.min(axis=1, keepdims=True), 1.0)
 

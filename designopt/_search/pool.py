@@ -8,17 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._columns import FEASIBLE, WORST_POINTS, length, repeated, take, to_minimise
+from designopt._columns import FEASIBLE, WORST_POINTS, length, repeated, to_minimise
 from designopt._dominance import non_dominated
-from designopt._evaluation.rate_check import backoff_column, coordinates, slope_column
+from designopt._evaluation.rate_check import with_neighbours
 from designopt._evaluation.request import Request
 from designopt._evaluation.scenarios import Depth, RateCheck, Scenarios, full_check, scenario_codes, scenario_of
 from designopt._study.study import Study
 from designopt._study.variables import Continuous
-from designopt.typing import Array, Columns
+from designopt.typing import Columns
 
 _MOST_RIVALS = 200  # So many stand for the front. Fewer only means that more designs are checked than need be.
-_MOST_NEIGHBOURS = 500
 _POOL, _RESERVE_A_CASE = 10, 24  # Of each, half the points have counted most often, and half last.
 # A local search steps far into infeasible land. It does so early on, and later in batches of about one design an axis.
 _FOLLOWED_TRIALS, _LOCAL_BATCH = 20_000, 10
@@ -36,7 +35,6 @@ class ScenarioPool:
 
     def __init__(self, study: Study, rates: RateCheck | None = None) -> None:
         self._study, self._full = study, full_check(study, rates=rates)
-        self._analysed: list[Array] = []
         corners = self._full.pool if self._full else ()
         self._hits = Counter({str(scenario_codes(case, np.array([shifts]))[0]): 0 for case, shifts in corners})
         self._last_hit: dict[str, int] = {}
@@ -77,9 +75,8 @@ class ScenarioPool:
         if self._full is None:
             return
         self.learn_points(trials)
-        if self._full.rates and self._learn_neighbours(trials):
-            places, backoffs, slopes = self._analysed
-            self._full = replace(self._full, rates=replace(self._full.rates, neighbours=(places, backoffs, slopes)))
+        if self._full.rates:
+            self._full = replace(self._full, rates=with_neighbours(self._study, self._full.rates, trials))
         if FEASIBLE in trials and trials[FEASIBLE].any():
             # An objective may be a fixed input, which trials get only when they are stored.
             fixed = {name: self._study.fixed[name] for name in self._study.deciding if name not in trials}
@@ -87,21 +84,6 @@ class ScenarioPool:
             values = to_minimise(trials | fixed_columns, self._study.deciding)
             values = np.vstack([self._front, values[trials[FEASIBLE]]])
             self._front = np.unique(values[non_dominated(values)], axis=0)
-
-    def _learn_neighbours(self, trials: Columns) -> bool:
-        """The latest trials whose failure rate was analysed. Returns whether there are new ones."""
-        study, names = self._study, self._study.rated()
-        if not names or backoff_column(names[0]) not in trials:
-            return False
-        backoffs, slopes = (
-            np.column_stack([trials[of(name)] for name in names]) for of in (backoff_column, slope_column)
-        )
-        if not len(rows := np.flatnonzero(np.isfinite(backoffs).all(axis=1))):
-            return False
-        new = [coordinates(study, take(trials, rows)), backoffs[rows], slopes[rows]]
-        old = self._analysed or [table[:0] for table in new]
-        self._analysed = [np.vstack(both)[-_MOST_NEIGHBOURS:] for both in zip(old, new, strict=True)]
-        return True
 
     def learn_points(self, trials: Columns) -> None:
         if self._full and WORST_POINTS in trials:
