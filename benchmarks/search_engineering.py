@@ -159,3 +159,62 @@ def stepped_beam():
     stock = [{"choices": [2.4, 2.6, 2.8, 3.1]}, {"choices": [45, 50, 55, 60]}]
     variables = [between(1, 5, 1), between(30, 65, 1), *stock * 2, *[between(1, 5), between(30, 65)] * 2]
     return _case("stepped_beam", variables, formulas, 64578.19)
+
+
+def alkylation_unit():
+    """RC03 of the CEC 2020 real-world suite (Kumar et al., 2020). At its optimum two variables are exactly zero."""
+
+    def formulas(olefin, acid, product, strength, octane, ratio, rating):
+        diluted = product * strength
+        return (
+            0.063 * product * octane - olefin * (1.715 + 0.035 * ratio) - 4.0565 * product - 10 * acid,
+            olefin * (0.0059553571 * ratio**2 - 0.1175625 * ratio - 1) + 0.88392857 * product,
+            olefin * (1.1088 + 0.1303533 * ratio - 0.0066033 * ratio**2) - product,
+            ratio * (6.66173269 * ratio - 191.20592) + 172.39878 * octane - 56.596669 * strength - 10_000,
+            ratio * (1.08702 - 0.03762 * ratio) + 0.32175 * strength - octane + 56.85075,
+            diluted * (0.006198 * rating - 1) + acid * (2462.3121 - 25.125634 * strength),
+            diluted * (161.18996 - rating) + acid * (5000 * strength - 489_510),
+            0.33 * rating - octane + 44.333333,
+            0.022556 * octane - 0.007595 * rating - 1,
+            0.00061 * product - 0.0005 * olefin - 1,
+            0.819672 * (olefin + 1) - product,
+            acid * (24_500 - 250 * strength) - diluted,
+            acid * (1020.4082 * strength - 100_000) + 1.2244898 * diluted,
+            6.25 * olefin * (ratio + 1) - 7.625 * product - 100_000,
+            1.22 * product - olefin * (ratio + 1) + 1,
+        )
+
+    bounds = (1000, 2000), (0, 100), (2000, 4000), (0, 100), (0, 100), (0, 20), (0, 200)
+    return _case("alkylation_unit", [between(*ends) for ends in bounds], formulas, -4529.1197395)
+
+
+def gear_box():
+    """RC26 of the same suite: four stages, with 22 discrete variables and a tiny feasible set."""
+    # For each face width in mm, the least and the most teeth of a stage for each mm between its centres.
+    densities = {3.175: (0.945, 1.812), 5.715: (0.646, 0.945), 8.255: (0.504, 0.646), 12.7: (0.0, 0.504)}
+    sine, cosine, load = np.sin(np.radians(20)), np.cos(np.radians(20)), 55.9 * 1.5 * 1.6
+
+    def formulas(*columns):
+        teeth, widths, (x, y) = np.array(columns[:8]), np.array(columns[8:12]), np.reshape(columns[12:], (2, 5, -1))
+        pinions, gears = teeth[::2], teeth[1::2]
+        total, distance = pinions + gears, np.hypot(x[1:] - x[0], y[1:] - y[0])
+        speeds = 5000 * np.cumprod([np.ones_like(x[0]), *pinions / gears], axis=0)
+        bending = (366_000 / np.pi / speeds[:4] + 2 * distance * pinions / total) * total**2
+        bending /= 4 * widths * distance**2 * pinions
+        contact = sum(np.sqrt((count * sine / 2) ** 2 + count + 1) for count in (pinions, gears)) - sine * total / 2
+        constraints = [
+            bending - 2090 * 0.2 / (0.0167 * load),
+            bending * total / (pinions * gears) - (3290 / 464) ** 2 * sine * cosine / (0.0334 * load),
+            1.4 * np.pi * cosine - contact,
+        ]
+        for count, shafts in ((pinions, [0, 2, 3, 4]), (gears, [1, 2, 3, 4])):
+            radius = (count + 2) * distance / total
+            constraints += [25.4 - 2 * distance * count / total]
+            constraints += [side for at in (x[shafts], y[shafts]) for side in (at + radius - 127, radius - at)]
+        for width, (least, most) in densities.items():
+            constraints += [(widths == width) * side for side in (least * distance - total, total - most * distance)]
+        volume = np.pi / 1000 * (widths * distance**2 * (pinions**2 + gears**2) / total**2).sum(axis=0)
+        return volume, *np.concatenate(constraints), 245 - speeds[4], speeds[4] - 255
+
+    variables = [between(7, 76, 1)] * 8 + [{"choices": list(densities)}] * 4 + [between(12.7, 114.3, 12.7)] * 10
+    return _case("gear_box", variables, formulas, 35.359231973)
