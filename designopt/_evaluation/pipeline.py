@@ -9,7 +9,9 @@ import itertools
 import os
 import re
 import shutil
+import sys
 import time
+import traceback
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -36,6 +38,8 @@ _TRIAL_FOLDER = re.compile(r"trial-([0-9]{6,})")
 _MOST_BYTES_SENT = 50_000_000
 """Of a design's files, back through a cluster's network: ample for inputs, logs and tables, if not for every mesh."""
 _NOT_SENT_FILE = "not-sent.txt"
+_AT_THE_BORDER = {f"{__package__}.model_call", f"{__package__}.outputs"}
+_LIBRARIES = {"numpy", "scipy", *sys.stdlib_module_names}
 _PIECES = 8
 """Three splits find one design in 512, and evaluate little more than a seventh of the batch more than twice."""
 
@@ -62,6 +66,12 @@ def _guarded(study: Study, designs: Columns, request: Request) -> Evaluation:
         except DesignoptError:
             raise
         except (Exception, SystemExit) as error:
+            if place := _place_in_own_code(error):
+                raise DesignoptError(
+                    f"designopt's own code failed while it judged a design ({type(error).__name__}: {error}; {place}). "
+                    "Check with `designopt check` that the study's functions return one value for each design. "
+                    "If they do, please report this as a fault of designopt."
+                ) from error
             return describe_error(error)
 
     count = length(designs)
@@ -69,6 +79,20 @@ def _guarded(study: Study, designs: Columns, request: Request) -> Evaluation:
     if evaluation is None or (count > 1 and _needs_solitude(study)):
         evaluation = joined([narrowing(attempt, take(designs, slice(row, row + 1))) for row in range(count or 1)])
     return evaluation
+
+
+def _place_in_own_code(error: BaseException) -> str | None:
+    """None if the error passed through the study's code, or the code that calls it and reads its answers."""
+    if isinstance(error, MemoryError):  # A smaller batch may fit.
+        return None
+    place = None
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = str(frame.f_globals.get("__name__"))
+        if module.rpartition(".")[0] == __package__ and module not in _AT_THE_BORDER:
+            place = f"{module}, line {line}"
+        elif module.partition(".")[0] not in _LIBRARIES:
+            return None
+    return place
 
 
 def narrowing(attempt: Callable[[Columns], Evaluation | Failure], designs: Columns) -> Evaluation:

@@ -94,3 +94,9 @@ def test_an_older_result_gets_the_same_advice_from_its_sentence(tmp_path, cli, b
     assert ("A larger --evaluations" in shown) == (stop == "budget")
     as_older_result(tmp_path)
     assert cli("show", tmp_path).out == shown
+
+
+def test_a_fault_of_designopt_is_no_failed_design(monkeypatch):
+    monkeypatch.setattr("designopt._evaluation.nominal._find_gaps", None)
+    with pytest.raises(designopt.DesignoptError, match=r"designopt's own code failed.*TypeError.*nominal, line"):
+        designopt.run(study(lambda width: {"stress": 1000 / width}))
