@@ -24,6 +24,7 @@ from designopt._columns import (
     to_minimise,
     where_column,
 )
+from designopt._dominance import are_beaten
 from designopt._reading.display import AS_STORED, Display
 from designopt._result.active_constraints import (
     ACTIVE_SHARE,
@@ -325,7 +326,7 @@ def _describe_start(result: StoredResult, start: Columns, display: Display) -> s
     has = listed([f"{name} {display.text(values[name], record.unit(name))}" for name in record.deciding], None)
     front = result.front_part.read([TRIAL, *record.deciding])
     own, others = to_minimise(start, record.deciding), to_minimise(front, record.deciding)
-    better = np.flatnonzero((others <= own).all(axis=1) & (others < own).any(axis=1))
+    better = np.flatnonzero(are_beaten(-others, -own))  # With the senses reversed, the start beats those that beat it.
     if not len(better):
         return f"{subject} has {has}. No design found beats it."
     gains = []
