@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from designopt._contract.design import Quantity, parameters_of
 from designopt.typing import Array
 
-_ROUND_OFF = 16 * np.finfo(float).eps
+_ROUND_OFF = 16 * float(np.finfo(float).eps)
 """Covers a formula of some dozen steps, and is far too small for a search to gain by."""
 _LARGEST_REMAINDER = 1e-10
 _REMAINDER_STEPS = 16
@@ -47,10 +47,13 @@ def _difference(larger: ArrayLike, smaller: ArrayLike) -> Array:
         # The study knows the other side's unit, and makes the margin again from plain numbers.
         return np.array(np.nan)
     difference: Array = np.subtract(larger, smaller, dtype=float)
+    # Hardly any difference is that small, and one side is enough to show it.
+    side = smaller if isinstance(smaller, float | int) else larger
+    reach = abs(side) if isinstance(side, float | int) else np.abs(np.asarray(side, float))
+    if not np.count_nonzero((difference < 0) & (difference >= -_ROUND_OFF * reach - _LARGEST_REMAINDER)):
+        return difference
     size = np.minimum(np.abs(np.asarray(larger, float)), np.abs(np.asarray(smaller, float)))
     is_near = (difference < 0) & (difference >= -np.maximum(_ROUND_OFF * size, _LARGEST_REMAINDER))
-    if not np.any(is_near):
-        return difference
     # Against a limit of 0, as in a + b - c <= 0, round-off shows as a tiny number that has only a few bits.
     is_remainder = (size == 0) & (np.frexp(np.where(is_near, difference, 0.0))[0] * _REMAINDER_STEPS % 1 == 0)
     return np.where(is_near & (is_remainder | (difference >= -_ROUND_OFF * size)), 0.0, difference)

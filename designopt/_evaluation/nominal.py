@@ -4,6 +4,7 @@ Its verdict says which designs are feasible so far, and why the others are not.
 """
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -61,10 +62,11 @@ class _Verdict:
                 self.reject(~holds, check.reason)
 
     def require_numbers(self, constraint: str, margins: Array, among: Mask) -> None:
-        self.reject_unanswered(among & np.isnan(margins), f"the margin of '{constraint}' is not a number")
+        if np.count_nonzero(missing := np.isnan(margins)):
+            self.reject_unanswered(among & missing, f"the margin of '{constraint}' is not a number")
 
     def require_finite(self, objective: str, values: Array) -> None:
-        if (endless := values == np.inf).any():
+        if np.count_nonzero(endless := values == np.inf):
             self.reject(endless, f"the objective '{objective}' is infinite. Make it a limit, or cap it in the model")
 
 
@@ -109,7 +111,8 @@ def _find_gaps(study: Study, columns: Columns, outputs: Columns) -> dict[str, Ma
         needed, named = [], [name for entry in study.constraints if entry.range for name in entry.range.columns]
     used = [entry for name in named for entry in ([name] if name in columns else entries(columns, name))]
     numbers = [name for name in dict.fromkeys([*needed, *used]) if name in columns and columns[name].dtype.kind == "f"]
-    return {name: gap for name in numbers if (gap := ~(columns[name] > -np.inf)).any()}
+    present = {name: columns[name] > -np.inf for name in numbers}
+    return {name: ~mask for name, mask in present.items() if np.count_nonzero(mask) < mask.size}
 
 
 _SCALE_SAMPLE = 64
@@ -132,10 +135,17 @@ def _measure_margin(study: Study, constraint: StudyConstraint, columns: Columns,
     if (plain := plain_margin(constraint.name, margin, unit)) is not margin:
         margin, unit = plain, _unit(study, constraint, plain, vars(design))
     facts.margin_units[constraint.name] = unit
-    sizes = np.abs(np.asarray(margin._limit if margin._scale is None else margin._scale, float)).ravel()[:_SCALE_SAMPLE]
-    if (sizes := np.sort(sizes[np.isfinite(sizes)])).size:
-        facts.margin_scales[constraint.name] = float(sizes[len(sizes) // 2])
+    if math.isfinite(size := _median_size(margin._limit if margin._scale is None else margin._scale)):
+        facts.margin_scales[constraint.name] = size
     return margin
+
+
+def _median_size(limit: object) -> float:
+    if isinstance(limit, float | int):
+        return abs(float(limit))
+    sizes = np.abs(np.asarray(limit, float).ravel()[:_SCALE_SAMPLE])
+    sizes = np.sort(sizes[np.isfinite(sizes)])
+    return float(sizes[len(sizes) // 2]) if len(sizes) else math.nan
 
 
 def _unit(study: Study, constraint: StudyConstraint, margin: Margin, columns: dict[str, Column]) -> str:
@@ -199,8 +209,7 @@ class NominalPass:
     def run_costly(self, rows: Indices) -> None:
         verdict = self.verdict
         for constraint in self.study.constraints:
-            rows = rows[verdict.holds[rows]]
-            if constraint.definition.costly and len(rows):
+            if constraint.definition.costly and len(rows := rows[verdict.holds[rows]]):
                 margins = self.margins[constraint.name]
                 margins[rows] = self._known.get(constraint.name, margins)[rows]
                 if len(unknown := rows[np.isnan(margins[rows])]):
@@ -338,8 +347,9 @@ class NominalPass:
             for constraint in self.study.constraints
             if not constraint.definition.costly
         }
+        present = ~gaps.absent
         for name, margins in cheap.items():
-            verdict.require_numbers(name, margins, ~gaps.absent)
+            verdict.require_numbers(name, margins, present)
         self.facts.answered = int(np.count_nonzero(~verdict.unanswered))
         gaps.reject_absent(verdict, cheap)
         for name, margins in cheap.items():
@@ -347,9 +357,10 @@ class NominalPass:
                 verdict.holds &= margins >= 0
         self.margins |= cheap
         # Alone in its batch, a design that the model gave up on would have got no further.
-        for column in (*cheap.values(), *(self.outputs[entry.name] for entry in self.study.derived)):
-            if column.dtype.kind == "f":
-                column[gave_up] = np.nan
+        if gave_up.any():
+            for column in (*cheap.values(), *(self.outputs[entry.name] for entry in self.study.derived)):
+                if column.dtype.kind == "f":
+                    column[gave_up] = np.nan
         for name in () if self.study.only else self.study.objectives:
             verdict.require_finite(name, self.columns[name])
 

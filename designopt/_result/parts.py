@@ -170,6 +170,8 @@ def gather(parts: Sequence[Part], rows: Indices) -> Iterator[pa.Table]:
     """Those rows in their order, in one or more blocks of one schema."""
     if not len(rows):
         yield parts[-1].read_arrow().slice(0, 0)
+    elif len(rows) <= BLOCK_ROWS and len(parts) == 1:
+        yield parts[0].read_arrow().take(rows)
     elif len(rows) <= BLOCK_ROWS:
         yield _in_order([piece for piece, _ in _pieces(parts, rows)], rows)
     else:

@@ -4,6 +4,7 @@ A new run describes its study in the record. A later one compares its own with t
 """
 
 import contextlib
+import copy
 import functools
 import itertools
 import platform
@@ -91,7 +92,10 @@ class Checkpoint:
         self._written_at = time.monotonic()
 
     def amend(self, **fields: Any) -> None:
-        self.record = replace(self.record, **fields)
+        # It is called for every batch, and `replace` takes ten times as long over so many fields.
+        record = copy.copy(self.record)
+        vars(record).update(fields)
+        self.record = record
 
     def add(self, designs: Columns, evaluation: Evaluation) -> Columns:
         count = len(evaluation)

@@ -4,7 +4,6 @@ Designs that no driver proposed (given, reused or built ones) may lie off the la
 """
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -100,7 +99,7 @@ class Encoding:
                 else self._smooth_margins(one, trials, read)
                 for one in study.constraints
             ]
-        table = np.column_stack([objectives[:, :0], *margins])
+        table = np.concatenate([objectives[:, :0], *margins], axis=1)
         if not study.has_scenarios and FAILURE in trials:
             # A design that a check has rejected would pass for nearly feasible, and draw the local searches.
             table[trials[FAILURE].astype(bool)] = np.nan
@@ -117,6 +116,8 @@ class Encoding:
     def _smooth_margins(self, constraint: StudyConstraint, trials: Columns, read: Callable[[str], Array]) -> Array:
         """A stored margin is the least of a range's sides and entries, and so has kinks. Drivers get each by itself."""
         least = _stored_margins(constraint.name, trials)
+        if constraint.range and _sides(constraint) == 1 and all(name in trials for name in constraint.range.columns):
+            return least
         if constraint.range and not np.isnan(least).all():
             with contextlib.suppress(KeyError), np.errstate(all="ignore"):
                 if _sides(constraint) > 1 or any(read(name).ndim > 1 for name in constraint.range.columns):
@@ -139,7 +140,7 @@ class Encoding:
 
     def _reader(self, points: Array, trials: Columns) -> Callable[[str], Array]:
         """Reads an input or output, a vector whole. Raises KeyError for an output that the trials lack."""
-        fixed, designs = self.study.fixed, functools.cache(lambda: self.designs(points))
+        fixed, designs = self.study.fixed, dict[str, Column]()
 
         def read(name: str) -> Array:
             if name in trials:
@@ -148,13 +149,17 @@ class Encoding:
                 return np.full(len(points), fixed[name], float)
             if names := entries([*trials, *self.study.inputs], name):
                 return np.column_stack([read(entry) for entry in names])
-            return np.asarray(designs()[name], float)
+            if not designs:
+                designs.update(self.designs(points))
+            return np.asarray(designs[name], float)
 
         return read
 
 
 def _stored_margins(constraint: str, trials: Columns) -> Array:
-    return np.asarray(trials.get(margin_column(constraint), np.full(len(trials[FEASIBLE]), np.nan)), float)[:, None]
+    if (margins := trials.get(margin_column(constraint))) is None:
+        return np.full((len(trials[FEASIBLE]), 1), np.nan)
+    return np.asarray(margins, float)[:, None]
 
 
 def _sides(constraint: StudyConstraint) -> int:

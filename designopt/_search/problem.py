@@ -57,7 +57,10 @@ class Space:
 
     def levels(self, points: Array) -> Array:
         """The index of the nearest level on each axis, as whole floats."""
-        return np.rint(np.clip(points, 0.0, 1.0) * self.steps) + 0.0
+        levels = points.clip(0.0, 1.0) * self.steps
+        np.rint(levels, out=levels)
+        levels += 0.0  # No negative zero.
+        return levels
 
     def points(self, levels: Array) -> Array:
         return levels / np.maximum(self.steps, 1.0)
@@ -70,7 +73,7 @@ class Space:
 HUGE = 1e300  # A model may give the largest float as a penalty. Sums of this one do not overflow.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Scores:
     """One row a design. `objectives` are all to be minimised, and finite where `feasible`; elsewhere they may be NaN.
 
@@ -111,7 +114,10 @@ class Scores:
             return np.asarray((self.objectives @ weights).clip(-HUGE, HUGE))
 
     def take(self, rows: Indices | Mask | slice) -> "Scores":
-        return Scores(self.points[rows], self.objectives[rows], self.margins[rows], self.feasible[rows])
+        tables = self.points, self.objectives, self.margins, self.feasible
+        if isinstance(rows, slice) or rows.dtype == bool:
+            return Scores(*[table[rows] for table in tables])
+        return Scores(*[table.take(rows, axis=0) for table in tables])  # Several times faster than indexing.
 
     @staticmethod
     def join(parts: Sequence["Scores"]) -> "Scores":
@@ -167,14 +173,16 @@ class Seen:
         """The first row of each key that is not in the set, in their given order."""
         if len(keys) == 0:
             return np.zeros(0, np.intp)
-        order = np.argsort(keys)
-        ordered = keys[order]
-        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
-        distinct, rows = ordered[starts], np.minimum.reduceat(order, starts)
-        new = np.ones(len(distinct), bool)
+        rows = keys.argsort()
+        distinct = keys[rows]
+        if np.count_nonzero(repeats := distinct[1:] == distinct[:-1]):
+            starts = np.concatenate([[True], ~repeats]).nonzero()[0]
+            distinct, rows = distinct[starts], np.minimum.reduceat(rows, starts)
         for run in self._runs:
-            new &= run.take(run.searchsorted(distinct), mode="clip") != distinct
-        return np.sort(rows[new])
+            new = run.take(run.searchsorted(distinct), mode="clip") != distinct
+            distinct, rows = distinct[new], rows[new]
+        rows.sort()
+        return rows
 
     def add(self, new_keys: _Keys) -> None:
         if len(new_keys) == 0:
@@ -300,7 +308,10 @@ class Problem:
         Repeats are served from the latest designs that went through here or `remember`. Any other repeat comes back
         like a failed design, since keeping every score would not fit in memory.
         """
-        self.remember(self.evaluate_new(points)[0])
+        fresh = self.evaluate_new(points)[0]
+        self.remember(fresh)
+        if len(fresh) == len(points):
+            return fresh
         levels = self._levels(points)
         missing = np.full(self.objectives + self.constraints + 1, np.nan)
         rows = [self._recent.get(key, self._older.get(key, missing)) for key in self._seen.keys(levels).tolist()]

@@ -5,6 +5,7 @@ evaluated.
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -81,6 +82,7 @@ class Driving:
         record = self._checkpoint.record
         self._scored = {FEASIBLE, FAILURE, *record.deciding, *record.margins, *self._study.used_columns}
         self._scored |= set(design_names(self._study)) if record.rates else set()
+        self._is_scored = functools.cache(self._is_read_by_scores)
         self._pool = ScenarioPool(self._study)
         self._replay = _Replay([], 0, [])
         self._shuffles = False
@@ -211,5 +213,5 @@ class Driving:
         self._pool.learn(trials)
         return self._encoding.scores(points, trials if order is None else take(trials, np.argsort(order)))
 
-    def _is_scored(self, name: str) -> bool:
+    def _is_read_by_scores(self, name: str) -> bool:
         return name in self._scored or base_name(name) in self._scored or is_search_column(name)

@@ -5,6 +5,7 @@ That sees what no digest can: a changed data file or library, or noise.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -117,10 +118,13 @@ class _Comparison:
         ignored = {TRIAL, FAILED_CORNER, *filter(is_search_column, stored)}
         if (study.has_scenarios or study.settings.rates) and not request.scenarios:
             ignored |= {*of_corners, *study.rate_columns}
-        numbers = {name: column for name, column in stored.items() if is_numeric(column) and name not in ignored}
-        self._sizes = {name: _usual_size(column) for name, column in numbers.items()}
+        self._numbers = {name: column for name, column in stored.items() if is_numeric(column) and name not in ignored}
         named = {*of_corners, *study.used_columns}
-        self.deciding = [name for name in numbers if name in named or vector_of(name) in named]
+        self.deciding = [name for name in self._numbers if name in named or vector_of(name) in named]
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        return {name: _usual_size(column) for name, column in self._numbers.items()}
 
     def differing(self, stored: Columns) -> Indices:
         fresh = self._evaluate(stored)
@@ -129,7 +133,7 @@ class _Comparison:
 
     def run(self, stored: Columns) -> _Finding:
         fresh = self._evaluate(stored)
-        if self._is_rounded_otherwise(stored, fresh):
+        if self._is_exact(stored, fresh) or self._is_rounded_otherwise(stored, fresh):
             return _Finding()
         if len(failed := np.flatnonzero(fresh[FAILURE].astype(bool))):
             return _Finding(
@@ -141,6 +145,11 @@ class _Comparison:
             return _Finding(others=tuple(name for name, rows in differs.items() if rows.any()))
         at = np.flatnonzero(differs[moved[0]])[:1]
         return self._change_or_noise(take(stored, at), [take(fresh, at)])
+
+    def _is_exact(self, stored: Columns, fresh: Columns) -> bool:
+        """The usual case, which needs no tolerances."""
+        names = [name for name in self._numbers if name in fresh]
+        return not any(fresh[FAILURE]) and all(stored[name].tobytes() == fresh[name].tobytes() for name in names)
 
     def _is_rounded_otherwise(self, stored: Columns, fresh: Columns) -> bool:
         """Whether a built-in model gives other bits, as on another processor, but mostly the same values.

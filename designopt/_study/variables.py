@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -150,10 +150,17 @@ Variable: TypeAlias = Continuous | Stepped | Listed
 
 def decimal_steps(start: float, step: float, counts: Array) -> Array:
     """start + counts * step as the floats nearest the decimal results: 0.3, not 0.30000000000000004."""
-    first, size = Fraction(repr(float(start))), Fraction(repr(float(step)))
-    denominator = math.lcm(first.denominator, size.denominator)
-    reach = (abs(first) + size * int(np.abs(counts).max(initial=0))) * denominator
+    first, size, denominator = _over_one_denominator(float(start), float(step))
+    reach = abs(first) + size * int(np.abs(counts).max(initial=0))
     if reach < _EXACT_INTEGERS and denominator < _EXACT_INTEGERS:
-        return (int(first * denominator) + counts * int(size * denominator)) / denominator
+        return (first + counts * size) / denominator
     distinct, where = np.unique(counts, return_inverse=True)
-    return np.array([float(first + size * int(count)) for count in distinct])[where].reshape(counts.shape)
+    return np.array([(first + size * int(count)) / denominator for count in distinct])[where].reshape(counts.shape)
+
+
+@lru_cache
+def _over_one_denominator(start: float, step: float) -> tuple[int, int, int]:
+    """The numerators of both as decimals, and their common denominator."""
+    first, size = Fraction(repr(start)), Fraction(repr(step))
+    denominator = math.lcm(first.denominator, size.denominator)
+    return int(first * denominator), int(size * denominator), denominator

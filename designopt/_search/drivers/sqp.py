@@ -451,12 +451,12 @@ def _ranked_neighbours(
     # The least of a round bowl within the constraints is the point nearest to its bottom.
     curvature = np.exp(rng.uniform(*np.log(_CURVATURE)))
     bottom = -jacobian[0] / curvature
-    expected = np.full(len(neighbours), np.inf)
+    points, expected = neighbours.points.copy(), np.full(len(neighbours), np.inf)
     for row, needs in enumerate(-table[:, None, 1:] - jacobian[1:] @ bottom):
         for way in least_distance_moves(relaxation.x + bottom, jacobian[1:].T, needs, 0 * needs):
             expected[row] = table[row, 0] + curvature * (way @ way) / 2
-            neighbours.points[row, relaxation.free] += bottom + way
-    return neighbours.points[np.argsort(expected, kind="stable")[: np.isfinite(expected).sum()]]
+            points[row, relaxation.free] += bottom + way
+    return points[np.argsort(expected, kind="stable")[: np.isfinite(expected).sum()]]
 
 
 def _neighbours(problem: Problem, point: Array, stepped: Indices, rng: np.random.Generator) -> Array:
