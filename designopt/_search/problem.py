@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designopt._result.record import Stop
-from designopt.typing import Array, Indices, Mask
+from designopt.typing import Array, Column, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Space:
 
     def levels(self, points: Array) -> Array:
         """The index of the nearest level on each axis, as whole floats."""
-        levels = points.clip(0.0, 1.0) * self.steps
+        levels: Array = points.clip(0.0, 1.0) * self.steps
         np.rint(levels, out=levels)
         levels += 0.0  # No negative zero.
         return levels
@@ -114,7 +114,7 @@ class Scores:
             return np.asarray((self.objectives @ weights).clip(-HUGE, HUGE))
 
     def take(self, rows: Indices | Mask | slice) -> "Scores":
-        tables = self.points, self.objectives, self.margins, self.feasible
+        tables: list[Column] = [self.points, self.objectives, self.margins, self.feasible]
         if isinstance(rows, slice) or rows.dtype == bool:
             return Scores(*[table[rows] for table in tables])
         return Scores(*[table.take(rows, axis=0) for table in tables])  # Several times faster than indexing.
