@@ -19,6 +19,8 @@ from designopt.typing import Array, Mask
 
 Margins: TypeAlias = Callable[[Array], Array]
 """From a row of draws for each part to a column for each way to fail: negative where it does, NaN if not known."""
+Outcomes: TypeAlias = Callable[[Array], Array]
+"""From the same to a column for each event: 1 where the part fails and else 0, or an unbiased estimate of that."""
 
 CONFIDENCE = 0.95
 FARTHEST = 8.5
@@ -79,26 +81,29 @@ def estimate_rates(
     bound: float = 1e-4,
     most: int = 32_768,
     seeds: Array | None = None,
-    rough: Margins | None = None,
+    outcomes: Outcomes | None = None,
+    is_enough: Callable[[list[Rate]], bool] | None = None,
 ) -> Estimate:
     """Each row of `events` marks the columns of which any one fails a part.
 
     The first `aims` events are sampled to the relative standard `error`, if a last sample of at `most` so many parts
-    reaches that; or, if none fails, until the rate is known to lie below `bound`.
-    `seeds` are draws of parts that are known to fail. `rough` margins may serve to find the regions.
+    reaches that; or, if none fails, until the rate is known to lie below `bound`; or until the answer `is_enough`.
+    `seeds` are draws of parts that are known to fail. With `outcomes`, the margins only serve to find the regions.
     """
     parts = 0
 
-    def counting(draws: Array, function: Margins = rough or margins) -> Array:
+    def counting(draws: Array, function: Margins = margins) -> Array:
         nonlocal parts
         parts += len(draws)
         return function(draws) if len(draws) else np.zeros((0, events.shape[1]))
 
+    def exact(draws: Array) -> Array:
+        return counting(draws, outcomes) if outcomes else np.asarray((counting(draws) < 0) @ events.T, float)
+
     pilot = min(2048, max(most // 4, 8 * _REPEATS))
     regions, known = _Regions(counting, dimensions), np.zeros((0, dimensions)) if seeds is None else seeds
     for _ in range(_MOST_EXPLORATIONS):
-        wide = rng.standard_normal((pilot // 2, dimensions)) * np.resize(_SCALES, pilot // 2)[:, None]
-        if not regions.explore(np.vstack([known, wide])):
+        if not regions.explore(np.vstack([known, wide_draws(rng, pilot // 2, dimensions)])):
             break
     centres = regions.centres()
     mixture = _Mixture.about(centres)
@@ -107,15 +112,19 @@ def estimate_rates(
         mixture, before = mixture.adapted(draws, (counting(draws) < 0) @ events.T, aims), mixture
         if turn and mixture.shares @ np.linalg.norm(mixture.means - before.means, axis=1) < _SETTLED_MIXTURE:
             break
-    exact = functools.partial(counting, function=margins)
-    rates, errors = _sample(exact, mixture, events, pilot, rng)
+    rates, errors = _sample(exact, mixture, pilot, rng)
     needed = pilot * (errors[:aims].max() / math.hypot(error, _LEAST_ERROR)) ** 2
     if not rates[0].value:
         needed = pilot * rates[0].high / bound
-    if needed > pilot and most >= 2 * pilot:
+    if needed > pilot and most >= 2 * pilot and not (is_enough and is_enough(rates)):
         # A new sample, since one that was stopped for looking precise would be biased.
-        rates, _ = _sample(exact, mixture, events, int(min(2 * needed, most)), rng)
+        rates, _ = _sample(exact, mixture, int(min(2 * needed, most)), rng)
     return Estimate(rates, parts)
+
+
+def wide_draws(rng: np.random.Generator, count: int, dimensions: int) -> Array:
+    """Of parts with their own scatter, and with wider ones."""
+    return rng.standard_normal((count, dimensions)) * np.resize(_SCALES, count)[:, None]
 
 
 def sobol_points(count: int, dimensions: int) -> Array:
@@ -308,20 +317,19 @@ class _Mixture:
         return _Mixture(self.means + moves, self.scales, shares)
 
 
-def _sample(
-    margins: Margins, mixture: _Mixture, events: Mask, count: int, rng: np.random.Generator
-) -> tuple[list[Rate], Array]:
+def _sample(outcomes: Outcomes, mixture: _Mixture, count: int, rng: np.random.Generator) -> tuple[list[Rate], Array]:
     """The rates, and their relative standard errors."""
     digits = _sobol_digits(1 << (count // _REPEATS).bit_length() - 1, mixture.means.shape[1] + 1)
     shifted = digits ^ rng.integers(2**_BITS, size=(_REPEATS, 1, digits.shape[1]))
     draws = mixture.draws((shifted.reshape(-1, digits.shape[1]) + 0.5) / 2**_BITS)
-    fails = (margins(draws) < 0) @ events.T
+    fails = outcomes(draws)
     repeats = (mixture.weights(draws)[0][:, None] * fails).reshape(_REPEATS, len(digits), -1).mean(axis=1)
     means = repeats.mean(axis=0)
     errors = np.hypot(repeats.std(axis=0, ddof=1) / math.sqrt(_REPEATS) / np.where(means, means, 1.0), _LEAST_ERROR)
     rates = []
-    for mean, error, failed in zip(means.tolist(), errors.tolist(), fails.sum(axis=0).tolist(), strict=True):
-        if len(mixture.shares) == 1 or failed == len(draws):
+    for mean, error, column in zip(means.tolist(), errors.tolist(), fails.T, strict=True):
+        failed = int(np.count_nonzero(column))
+        if (len(mixture.shares) == 1 or failed == len(draws)) and column.max() <= 1:
             rates.append(counted_rate(failed, len(draws)))
         elif not failed:
             rates.append(counted_rate(0, int(len(draws) * mixture.shares[0])))

@@ -22,6 +22,7 @@ A group is one design in one scenario.
 """
 
 _FIRST_DIFFERENCE, _DIFFERENCE = 0.5, 0.05
+_WIDE_DIFFERENCE = 1.5
 _NEAR, _NEAR_IF_FRUGAL = 4.0, 1.5
 """In standard deviations past the sphere. Farther off, the gradient at the origin will do."""
 _STEPS, _STEPS_IF_FRUGAL = 8, 4
@@ -30,16 +31,26 @@ _SETTLED, _SETTLED_IF_FRUGAL = 0.02, 0.2
 _PROBES, _MORE_REGIONS = 16, 3
 _APART, _SAME_REGION = 0.25, 0.7
 """Cosines between directions."""
-_SAMPLED = (-3.5, -2.5, 1.5, 2.5)
-"""Of the first-order slack: where the lines begin to count, count fully, and fade out again."""
-_LINES, _LINES_IN_A_PLANE = 128, 32
+_LARGEST_GAIN = 0.3
+"""Of the reliability index. The first order is at most so much too cautious, as it is with many even bands."""
+_FADING_IN, _FADING_OUT = (0.6, 0.2), (1.5, 2.5)
+"""Of the first-order slack: where the lines begin to count, below that gain, and where they cease to."""
+_LARGEST_RISE = 0.15
+"""Of the way from the first-order margin to the nominal one. Where bands end, the lines' index has no end."""
+_LINES, _FEWEST_LINES = 128, 32
+_WIDEST_OFFSET = 3.1
 _LINE_STEPS, _LINE_SETTLED, _LINE_REACH = 10, 0.005, 4.0
+_STEPS_OF_MANY_LINES = 8
+"""The errors of their bisections cancel."""
 _LARGEST_INDEX = 30.0
 
 
 @dataclass(eq=False)
 class LimitStates:
-    """A row for each. `index` is the reliability index that is asked for, and `slope` that of the margin there."""
+    """A row for each. `index` is the reliability index that is asked for, and `slope` that of the margin there.
+
+    `origin` is the margin of the nominal part.
+    """
 
     group: Indices
     column: Indices
@@ -47,6 +58,7 @@ class LimitStates:
     direction: Array
     margin: Array
     slope: Array
+    origin: Array
 
     @property
     def radius(self) -> Array:
@@ -57,6 +69,11 @@ class LimitStates:
         """The margin in standard deviations."""
         with np.errstate(all="ignore"):
             return np.nan_to_num(self.margin / self.slope, nan=_LARGEST_INDEX).clip(-_LARGEST_INDEX, _LARGEST_INDEX)
+
+    @property
+    def is_hopeless(self) -> Mask:
+        """Where no correction of the first order can make the margin hold."""
+        return self.slack <= -_LARGEST_GAIN * self.radius - _FADING_IN[0]
 
     def take(self, rows: Indices | Mask) -> "LimitStates":
         return LimitStates(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -74,7 +91,18 @@ def linearised(margins: GroupMargins, dimensions: int, groups: Indices, columns:
     values = _at(margins, distinct, stencil[None])[which, :, columns]
     descent = _descent(values, _FIRST_DIFFERENCE)
     slope = np.linalg.norm(descent, axis=1)
-    return LimitStates(groups, columns, index, unit(descent), values[:, 0] - index * slope, slope)
+    return LimitStates(groups, columns, index, unit(descent), values[:, 0] - index * slope, slope, values[:, 0])
+
+
+def least_by_secants(margins: GroupMargins, dimensions: int, groups: Indices, columns: Indices, index: Array) -> Array:
+    """The least that is seen of margins that are dear and rough: at wide central differences, and where those point."""
+    distinct, which = np.unique(groups, return_inverse=True)
+    stencil = min(_WIDE_DIFFERENCE, index.min()) * np.vstack([-np.eye(dimensions), np.eye(dimensions)])
+    values = _at(margins, distinct, stencil[None])[which, :, columns]
+    with np.errstate(all="ignore"):
+        direction = unit(np.nan_to_num(values[:, :dimensions] - values[:, dimensions:], posinf=0.0, neginf=0.0))
+    on_sphere = margins(groups, index[:, None] * direction)[np.arange(len(groups)), columns]
+    return np.asarray(np.fmin.reduce([on_sphere, *values.T]))
 
 
 def first_order(margins: GroupMargins, states: LimitStates, among: Mask, *, frugal: bool) -> None:
@@ -109,6 +137,7 @@ def other_regions(margins: GroupMargins, states: LimitStates, among: Mask) -> Li
         new.direction = np.where(is_binary[rows, None], middle, new.direction)
         new.margin, new.slope = np.where(is_binary[rows], 0.0, np.inf), np.ones(len(rows))
         _descend(margins, new, np.flatnonzero(~is_binary[rows]), frugal=False)
+        _try_near_origin(margins, new, np.flatnonzero(is_binary[rows]))
         is_open[rows] &= new.direction @ probes.T < _APART
         is_new = np.all([(other[rows] * new.direction).sum(axis=1) < _SAME_REGION for other in known], axis=0)
         known.append(np.zeros_like(own.direction))
@@ -117,18 +146,31 @@ def other_regions(margins: GroupMargins, states: LimitStates, among: Mask) -> Li
     return LimitStates.join(found)
 
 
-def sample_lines(margins: GroupMargins, states: LimitStates, among: Mask) -> None:
-    """Corrects the margins of those that are near their limit. The correction fades out, so that nothing jumps."""
+def sample_lines(margins: GroupMargins, states: LimitStates, among: Mask, cases: int) -> None:
+    """Corrects the margins of those that are near their limit. The correction fades out, so that nothing jumps.
+
+    Each of several `cases` gets fewer lines.
+    """
     from scipy.special import ndtr, ndtri
 
-    share = np.interp(states.slack, _SAMPLED, (0.0, 1.0, 1.0, 0.0))
+    share = np.interp(-states.slack - _LARGEST_GAIN * states.radius, _FADING_IN[::-1], (1.0, 0.0))
+    share *= np.interp(states.slack, _FADING_OUT, (1.0, 0.0))
     if not len(rows := np.flatnonzero(among & (share > 0))):
         return
-    own, offsets = states.take(rows), _offsets(states.direction.shape[1])
+    own, dimensions = states.take(rows), states.direction.shape[1]
+    most = _LINES if dimensions > 3 else _LINES // 2
+    offsets, weights = _offsets(dimensions, max(most >> cases.bit_length() - 1, _FEWEST_LINES))
     starts = turned(offsets[None], own.direction[:, None]).reshape(-1, offsets.shape[1])
-    distances = _roots(margins, own.take(np.repeat(np.arange(len(rows)), len(offsets))), starts)
-    reached = -ndtri(ndtr(-distances).reshape(len(rows), -1).mean(axis=1))
-    states.margin[rows] += share[rows] * (own.slope * (reached - own.index) - own.margin)
+    steps = _STEPS_OF_MANY_LINES if len(offsets) > _FEWEST_LINES else _LINE_STEPS
+    distances = _roots(margins, own.take(np.repeat(np.arange(len(rows)), len(offsets))), starts, steps)
+    reached = -ndtri(ndtr(-distances).reshape(len(rows), -1) @ weights)
+    margin = own.margin + share[rows] * (own.slope * (reached - own.index) - own.margin)
+    lowest = own.margin.clip(min=0.0)
+    rise = np.where(own.origin > lowest, _LARGEST_RISE * (own.origin - lowest), np.inf)
+    highest = lowest + np.minimum(rise, _LARGEST_GAIN * own.radius * own.slope)
+    # The slope falls with a margin that is cut, so that the rate stays.
+    scale = np.divide(highest, margin, out=np.ones(len(rows)), where=margin > highest)
+    states.margin[rows], states.slope[rows] = scale * margin, scale * own.slope
 
 
 def joint_index(states: LimitStates, owners: Indices, count: int) -> tuple[Array, Array]:
@@ -179,7 +221,7 @@ def _descend(margins: GroupMargins, states: LimitStates, rows: Indices, *, fruga
     """The advanced mean-value iteration, with the step of Barzilai and Borwein, without which it may swing for ever."""
     dimensions = states.direction.shape[1]
     stencil = _DIFFERENCE * np.eye(dimensions + 1, dimensions, -1)
-    direction, lowest = states.direction[rows], np.full(len(rows), np.inf)
+    moved, direction, lowest = rows, states.direction[rows], np.full(len(rows), np.inf)
     step, pull_before = np.zeros_like(direction), np.zeros_like(direction)
     for _ in range(_STEPS_IF_FRUGAL if frugal else _STEPS):
         if not len(rows):
@@ -201,15 +243,33 @@ def _descend(margins: GroupMargins, states: LimitStates, rows: Indices, *, fruga
         goes_on = (slope > 0) & (np.linalg.norm(pull, axis=1) > settled)
         rows, lowest, step, pull_before = rows[goes_on], lowest[goes_on], step[goes_on], pull[goes_on]
         direction = direction[goes_on] + step
+    states.margin[moved] = np.fmin(states.margin[moved], states.origin[moved])
+    # Near the end of a band, and beyond a step, the slope is too flat to lead back to where failures begin.
+    rows = moved[(states.margin[moved] < 0) & (states.origin[moved] > 0)]
+    with np.errstate(all="ignore"):
+        secant = np.nan_to_num((states.origin[rows] - states.margin[rows]) / states.radius[rows], posinf=0.0)
+    states.slope[rows] = np.maximum(states.slope[rows], secant)
 
 
-def _roots(margins: GroupMargins, lines: LimitStates, starts: Array) -> Array:
+def _try_near_origin(margins: GroupMargins, states: LimitStates, rows: Indices) -> None:
+    """Without a gradient, that tells which are hopeless, and so spares them the lines."""
+    if not len(rows):
+        return
+    own = states.take(rows)
+    reach = ((1 - _LARGEST_GAIN) * own.radius - _FADING_IN[0] - _LINE_SETTLED).clip(min=0.0)
+    radii = reach[:, None] * np.array([0.25, 0.5, 0.75, 1.0])
+    fails = _at(margins, own.group, radii[..., None] * own.direction[:, None])[..., -1] < 0
+    nearest = np.where(fails, radii, np.inf).min(axis=1)
+    states.margin[rows] = np.minimum(nearest - own.index, 0.0)
+
+
+def _roots(margins: GroupMargins, lines: LimitStates, starts: Array, steps: int) -> Array:
     """How far along each line the margin is zero: by the secant method, or else by bisection."""
     low, high = lines.index - _LINE_REACH, lines.index + _LINE_REACH
     distance, slope = lines.index + lines.slack.clip(-1.0, 1.0), lines.slope.copy()
     before, value_before = np.full((2, len(starts)), np.nan)
     rows = np.arange(len(starts))
-    for turn in range(_LINE_STEPS):
+    for turn in range(steps):
         here = distance[rows]
         values = margins(lines.group[rows], starts[rows] + here[:, None] * lines.direction[rows])
         values = values[np.arange(len(rows)), lines.column[rows]]
@@ -229,18 +289,23 @@ def _roots(margins: GroupMargins, lines: LimitStates, starts: Array) -> Array:
 
 
 @functools.cache
-def _offsets(dimensions: int) -> Array:
-    """Where the lines cross the plane through the origin. They are symmetric, and have exactly unit variance."""
-    from scipy.special import ndtri
+def _offsets(dimensions: int, lines: int) -> tuple[Array, Array]:
+    """Where the lines cross the plane through the origin, and their weights. They are symmetric, with unit variance."""
+    from scipy.special import ndtr, ndtri
 
     if dimensions == 1:
-        return np.zeros((1, 1))
+        return np.zeros((1, 1)), np.ones(1)
     if dimensions == 2:
-        across = ndtri((np.arange(_LINES_IN_A_PLANE) + 0.5) / _LINES_IN_A_PLANE)[:, None]
+        # Even steps reach into the tails, where a curved limit has many of its failures.
+        across = np.linspace(-_WIDEST_OFFSET, _WIDEST_OFFSET, _FEWEST_LINES)[:, None]
+        weights = np.diff(ndtr((across[1:, 0] + across[:-1, 0]) / 2), prepend=0.0, append=1.0)
     else:
-        half = ndtri(sobol_points(_LINES // 2, dimensions - 1))
-        across = np.vstack([half, -half])
-    return np.column_stack([np.zeros(len(across)), across / across.std(axis=0)])
+        half = ndtri(sobol_points(lines // 2, dimensions - 1))
+        if dimensions <= len(half):
+            # Without correlation, even a few lines see the whole curvature.
+            half = np.linalg.qr(half)[0]
+        across, weights = np.vstack([half, -half]), np.full(lines, 1 / lines)
+    return np.column_stack([np.zeros(len(across)), across / np.sqrt(weights @ across**2)]), weights
 
 
 @functools.cache

@@ -3,6 +3,9 @@
 Only a design that could reach the front is analysed. Another takes from its nearest analysed neighbour how far each
 margin lies below the nominal one. Where constraints share a rate, their margins are lowered alike, so that the least
 is zero when the part fails just as often as it may.
+
+An analysis goes from cheap to dear, and a design leaves it once it clearly fails: the first order, case by case; the
+corrections; the nominal part between the corners of the conditions; and last the costly constraints.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +22,7 @@ from designopt._columns import (
     entries,
     length,
     margin_column,
+    place_column,
     rate_column,
     repeated,
     score_column,
@@ -30,12 +34,13 @@ from designopt._evaluation.line_sampling import (
     LimitStates,
     first_order,
     joint_index,
+    least_by_secants,
     linearised,
     other_regions,
     sample_lines,
 )
 from designopt._evaluation.request import Evaluation, Request
-from designopt._evaluation.scenarios import RateCheck, at_draws, at_points
+from designopt._evaluation.scenarios import Depth, RateCheck, at_draws, at_points, full_check
 from designopt._study.failures import Failure
 from designopt._study.study import Study, StudyConstraint
 from designopt._study.variables import Continuous, Stepped
@@ -45,8 +50,11 @@ Evaluate: TypeAlias = Callable[[Study, Columns, Request], Evaluation]
 
 _MODEL = -1
 """In place of a constraint's number: the model itself fails."""
-_HOPELESS = -3.5
-"""In standard deviations. No correction of the first order gains so much."""
+_NO_CASE = -1
+_TIGHT = 3.0
+"""A dip could decide where the nominal margin is under so many times what the scatter and its own dip take."""
+_CLOSE = 0.5
+"""In standard deviations. A design that fails by more is spared the dear checks, which can only make it worse."""
 _NEARLY_BEATEN = 1e-4
 """A local search takes differences around a design of the front, so its neighbours must be judged alike."""
 _DOUBT = 3.0
@@ -126,12 +134,15 @@ def at_failure_rate(study: Study, designs: Columns, request: Request, evaluate: 
     assert scenarios
     assert scenarios.rates
     in_service = replace(scenarios, rates=None) if study.has_scenarios or request.case is not None else None
-    evaluation = evaluate(study, designs, replace(request, scenarios=in_service))
-    columns, check, names = evaluation.columns, scenarios.rates, study.rated()
+    check = scenarios.rates
+    # The look between the corners waits for the designs that the analysis leaves.
+    waits = check.thorough and bool(scenarios.bands) and scenarios.depth > Depth.POOL
+    first = replace(scenarios, rates=None, depth=Depth.POOL) if waits else in_service
+    evaluation = evaluate(study, designs, replace(request, scenarios=first))
+    columns, names = evaluation.columns, study.rated()
     if any(margin_column(name) not in columns for name in names):
         return evaluation
-    count, holds = len(evaluation), columns[FEASIBLE]
-    nominal = np.reshape([columns[margin_column(name)] for name in names], (len(names), count)).T
+    count, holds, nominal = len(evaluation), columns[FEASIBLE].copy(), _margins(columns, names)
     backoffs, slopes, doubts = _from_neighbours(study, designs, check, nominal.shape)
     # Without a neighbour, a design that just fails at its nominal point would look better than one that just holds.
     if request.exhaustive or (check.thorough and check.neighbours is None and not study.has_scenarios):
@@ -142,19 +153,32 @@ def at_failure_rate(study: Study, designs: Columns, request: Request, evaluate: 
     if scenarios.to_beat is not None and holds.any():
         known = {name: repeated(value, count) for name, value in study.fixed.items()} | designs | columns
         own = to_minimise(known, study.deciding)[holds]
-        wanted[holds] &= ~are_beaten(own - _NEARLY_BEATEN * np.abs(own) if check.thorough else own, scenarios.to_beat)
+        if check.thorough and any(isinstance(axis, Continuous) for axis in study.axes):
+            own = own - _NEARLY_BEATEN * np.abs(own)
+        wanted[holds] &= ~are_beaten(own, scenarios.to_beat)
 
     added = {name: np.full(count, np.nan) for name in _analysis_columns(study)}
     margins, size = nominal - backoffs, max(1, _MOST_VALUES // (len(study.tolerances) * len(study.by_case)))
+    unchecked, worst_cases = np.zeros(count, bool), np.full(nominal.shape, _NO_CASE)
     for start in range(0, int(wanted.sum()), size):
         rows = np.flatnonzero(wanted)[start : start + size]
-        analysis = _Analysis(study, take(designs, rows), nominal[rows], request, evaluate)
+        analysis = _Analysis(study, take(designs, rows), request, evaluate)
+        goes_on = analysis.is_close() | request.exhaustive
+        if waits and len(close := rows[goes_on]):
+            located = replace(request, scenarios=replace(scenarios, rates=None, locate=True))
+            deep = evaluate(study, take(designs, close), located).columns
+            _write(columns, close, deep)
+            holds[close], nominal[close] = deep[FEASIBLE], _margins(deep, names)
+            worst_cases[close] = _worst_cases(deep, names)
+            goes_on &= holds[rows] | request.exhaustive
+        unchecked[rows] = waits & ~goes_on
+        analysis.complete(goes_on, nominal[rows], worst_cases[rows])
         margins[rows], slopes[rows], model_holds = analysis.margins()
         columns[FAILURE][rows[holds[rows] & ~model_holds]] = _MODEL_FAILS
         for name, values in analysis.rates().items():
             added[name][rows] = values
     # The nominal part must hold too.
-    margins = np.where(nominal < 0, np.fmin(margins, nominal), np.where(np.isnan(nominal), np.nan, margins))
+    margins = np.where(nominal < 0, np.fmin(margins, nominal), np.minimum(margins, nominal))
     for at, name in enumerate(names):
         columns[margin_column(name)], added[_slope_column(name)] = margins[:, at], slopes[:, at]
         with np.errstate(all="ignore"):
@@ -162,8 +186,26 @@ def at_failure_rate(study: Study, designs: Columns, request: Request, evaluate: 
     added |= {correction_column(limit): np.full(count, check.correction(limit)) for limit in study.settings.rates}
     counted = [name != request.relaxed for name in names]
     columns[FEASIBLE] = holds & (margins[:, counted] >= 0).all(axis=1) & ~columns[FAILURE].astype(bool)
-    columns |= added | {_NOMINAL_HOLDS: holds.astype(float)}
+    columns |= added | {_NOMINAL_HOLDS: (holds & ~unchecked).astype(float)}
     return evaluation
+
+
+def _margins(columns: Columns, names: Sequence[str]) -> Array:
+    absent = np.full(length(columns), np.nan)
+    return np.reshape([columns.get(margin_column(name), absent) for name in names], (len(names), len(absent))).T
+
+
+def _worst_cases(columns: Columns, names: Sequence[str]) -> Indices:
+    """The case in which each margin is least."""
+    places = [columns.get(place_column(margin_column(name)), [None] * length(columns)) for name in names]
+    cases = [[place.scenario.case if place else _NO_CASE for place in column] for column in places]
+    return np.reshape(cases, (len(names), length(columns))).T
+
+
+def _write(columns: Columns, rows: Indices, values: Columns) -> None:
+    for name in columns.keys() & values.keys():
+        columns[name] = columns[name].copy()
+        columns[name][rows] = values[name]
 
 
 def _analysis_columns(study: Study) -> list[str]:
@@ -204,7 +246,6 @@ class _Family:
         count, bands = length(designs), len(study.conditions)
         self.design, self._corners = np.arange(count), np.zeros((count, 0))
         """Of each group."""
-        self.nominal: Array | None = None
         self._first: Array | None = None
         if bands:
             ends = np.vstack([np.eye(bands), -np.eye(bands)])
@@ -214,7 +255,6 @@ class _Family:
             distinct, groups = np.unique(keys, axis=0, return_inverse=True)
             self.design, self._corners = distinct[:, 0], distinct[:, 1:].astype(float)
             self._groups = groups.ravel()
-            self.nominal = self._sides(self._in_service(np.arange(len(distinct))))
         else:
             # This also tells how many sides there are.
             self._first = self.margins(self.design, np.zeros((count, len(study.tolerances))))
@@ -265,39 +305,52 @@ class _Family:
 class _Found:
     family: _Family
     states: LimitStates
-    is_cheap: bool
+    rows: Indices
+    """Which of the analysis's designs the family has."""
 
     def each(self, of_name: Callable[[str | None], object]) -> Array:
         return np.array([of_name(name) for name in self.family.names])[self.states.column]
 
     @property
     def design(self) -> Indices:
-        return self.family.design[self.states.group]
+        return self.rows[self.family.design[self.states.group]]
 
 
 class _Analysis:
-    """All limit states of some designs. `nominal` are their margins, of the constraints that have a rate."""
+    """All limit states of some designs. Those of costly constraints are left to `complete`."""
 
-    def __init__(self, study: Study, designs: Columns, nominal: Array, request: Request, evaluate: Evaluate) -> None:
+    def __init__(self, study: Study, designs: Columns, request: Request, evaluate: Evaluate) -> None:
         assert request.scenarios
         assert request.scenarios.rates
-        self._study, self._check, self._count = study, request.scenarios.rates, len(nominal)
+        self._study, self._check, self._count = study, request.scenarios.rates, length(designs)
         self._numbers = {constraint.name: at for at, constraint in enumerate(study.constraints)}
         self._relaxed = self._numbers.get(request.relaxed or "", len(self._numbers))
         self._indices = {limit: reliability_index(rate) for limit, rate in study.settings.rates.items()}
         self._rated = study.rated()
-        cases = range(len(study.by_case)) if request.case is None else [request.case]
-        found = [one for case in cases for one in self._linearised(case, designs, evaluate)]
-        for one in found:
-            first_order(one.family.margins, one.states, self._has_rate(one), frugal=not self._check.thorough)
-        if self._check.thorough:
-            self._correct(found)
-        self._states = LimitStates.join([one.states for one in found])
-        self._design = np.concatenate([one.design for one in found])
-        self._constraint = np.concatenate([one.each(self._number) for one in found]).astype(np.intp)
-        if study.conditions:
-            self._allow_for_dips(found, nominal)
-        self._joint = {limit: self._joint_index(self._counts_for(limit)) for limit in self._indices}
+        self._designs, self._evaluate, self._exhaustive = designs, evaluate, request.exhaustive
+        self._cases = range(len(study.by_case)) if request.case is None else [request.case]
+        self._is_complete = np.zeros(self._count, bool)
+        self._on_sphere = np.full((self._count, len(self._numbers) + 1), np.inf)
+        """Each constraint's least margin, to the first order."""
+        self._found = self._analysed(np.arange(self._count), costly=False)
+        self._join()
+
+    def is_close(self) -> Mask:
+        """Where a design holds, or nearly does."""
+        close = np.ones(self._count, bool)
+        for limit, (joint, _) in self._joint.items():
+            close &= joint - self._check.correction(limit) > self._indices[limit] - _CLOSE
+        return close
+
+    def complete(self, among: Mask, nominal: Array, worst_cases: Indices) -> None:
+        """`nominal` are the nominal parts' margins, of the constraints that have a rate, and each has a worst case."""
+        self._is_complete = among
+        costly = self._analysed(np.flatnonzero(among), costly=True) if among.any() else []
+        self._found += costly
+        if self._study.conditions:
+            self._allow_for_dips(nominal, np.where(among[:, None], worst_cases, _NO_CASE))
+        if costly or self._study.conditions:
+            self._join()
 
     def margins(self) -> tuple[Array, Array, Mask]:
         """The margins and their slopes, and where it is not the model's own failures that exceed a rate."""
@@ -321,40 +374,89 @@ class _Analysis:
         among = {rate_column(name): self._constraint == at for name, at in self._numbers.items()}
         among[FAILURE_RATE] = np.ones(len(self._design), bool)
         rates = {name: np.maximum(ndtr(-self._joint_index(rows)[0]), _LEAST_RATE) for name, rows in among.items()}
+        for constraint in self._study.constraints:
+            if constraint.definition.costly:
+                rates[rate_column(constraint.name)][~self._is_complete] = np.nan
         return rates | {index_column(limit): joint for limit, (joint, _) in self._joint.items()}
 
-    def _linearised(self, case: int, designs: Columns, evaluate: Evaluate) -> list[_Found]:
-        """A costly constraint is a family of its own, so that it runs only for its own limit states."""
-        alone, designs = self._study.by_case[case], self._study.designs_in(case, designs)
-        cheap = [constraint for constraint in alone.constraints if not constraint.definition.costly]
-        found = []
-        for costly in [[], *([constraint] for constraint in alone.constraints if constraint.definition.costly)]:
-            family = _Family(replace(alone, constraints=(*cheap, *costly)), costly or cheap, designs, evaluate)
-            found.append(_Found(family, family.states(self._index), is_cheap=not costly))
+    def _analysed(self, rows: Indices, *, costly: bool) -> list[_Found]:
+        found = [one for case in self._cases for one in self._linearised(case, rows, costly=costly)]
+        has_hope, thorough = np.ones(self._count, bool), self._check.thorough
+
+        def open_states(one: _Found) -> Mask:
+            return self._has_rate(one) & has_hope[one.design]
+
+        def give_up(one: _Found) -> None:
+            counts = open_states(one) & (one.each(self._number) != self._relaxed)
+            has_hope[one.design[counts & one.states.is_hopeless]] = self._exhaustive
+
+        for one in found:
+            first_order(one.family.margins, one.states, open_states(one), frugal=not thorough)
+            # A gradient alone proves no violation.
+            states, is_left = one.states, ~has_hope[one.design]
+            states.margin[is_left] = np.maximum(states.margin, np.minimum(states.origin, 0.0))[is_left]
+            give_up(one)
+        for one in found if thorough and not costly else ():
+            one.states = LimitStates.join([one.states, other_regions(one.family.margins, one.states, open_states(one))])
+            give_up(one)
+        for one in found if thorough else ():
+            np.fmin.at(self._on_sphere, self._places(one), one.states.margin)
+            sample_lines(one.family.margins, one.states, open_states(one), len(self._cases))
         return found
 
-    def _correct(self, found: list[_Found]) -> None:
-        has_hope = np.ones(self._count, bool)
-        for one in found:
-            counts = self._has_rate(one) & (one.each(self._number) != self._relaxed)
-            has_hope[one.design[counts & (one.states.slack < _HOPELESS)]] = False
-        for one in found:
-            if one.is_cheap:
-                others = other_regions(one.family.margins, one.states, self._has_rate(one) & has_hope[one.design])
-                one.states = LimitStates.join([one.states, others])
-            sample_lines(one.family.margins, one.states, self._has_rate(one) & has_hope[one.design])
+    def _linearised(self, case: int, rows: Indices, *, costly: bool) -> list[_Found]:
+        """A costly constraint is a family of its own, so that it runs only for its own limit states."""
+        alone, designs = self._study.by_case[case], self._study.designs_in(case, take(self._designs, rows))
+        cheap = [constraint for constraint in alone.constraints if not constraint.definition.costly]
+        found = []
+        for dear in [[one] for one in alone.constraints if one.definition.costly] if costly else [[]]:
+            family = _Family(replace(alone, constraints=(*cheap, *dear)), dear or cheap, designs, self._evaluate)
+            found.append(_Found(family, family.states(self._index), rows))
+        return found
 
-    def _allow_for_dips(self, found: list[_Found], nominal: Array) -> None:
-        """The nominal part has been checked between the corners too. What it lost there, every part is taken to."""
-        at_corners = np.full((self._count, len(self._numbers) + 1), np.inf)
-        for one in found:
-            assert one.family.nominal is not None
-            values = one.family.nominal[one.states.group, one.states.column]
-            np.fmin.at(at_corners, (one.design, one.each(self._number).astype(np.intp)), values)
-        dips, rated = np.zeros_like(at_corners), [self._numbers[name] for name in self._rated]
+    def _join(self) -> None:
+        self._states = LimitStates.join([one.states for one in self._found])
+        self._design, self._constraint = np.hstack([self._places(one) for one in self._found])
+        self._joint = {limit: self._joint_index(self._counts_for(limit)) for limit in self._indices}
+
+    def _allow_for_dips(self, nominal: Array, worst_cases: Indices) -> None:
+        """The worst point of the conditions may lie between the corners, and move from part to part.
+
+        Where that could decide, a few parts are checked like the nominal one. Otherwise all are taken to lose as much.
+        """
+        at_corners, dips = np.full_like(self._on_sphere, np.inf), np.zeros_like(self._on_sphere)
+        for one in self._found:
+            np.fmin.at(at_corners, self._places(one), one.states.origin)
+        rated = [self._numbers[name] for name in self._rated]
         with np.errstate(all="ignore"):
-            dips[:, rated] = np.nan_to_num(at_corners[:, rated] - nominal, posinf=0.0).clip(min=0.0)
-        self._states.margin -= dips[self._design, self._constraint]
+            losses, on_sphere = at_corners[:, rated] - nominal, self._on_sphere[:, rated]
+            could_decide = nominal < _TIGHT * (losses.clip(min=0.0) + at_corners[:, rated] - on_sphere)
+            for at, case in enumerate(self._cases):
+                if (among := could_decide & (worst_cases == at)).any():
+                    losses[among] = on_sphere[among] - np.fmin(self._least_in_service(case, among), nominal[among])
+        dips[:, rated] = np.nan_to_num(losses, posinf=0.0).clip(min=0.0)
+        for one in self._found:
+            one.states.margin -= dips[self._places(one)]
+
+    def _least_in_service(self, case: int, among: Mask) -> Array:
+        """Of the designs and the constraints that `among` marks: on the sphere, at each part's own worst conditions."""
+        rows, rated = np.nonzero(among)
+        alone, names = self._study.by_case[case], [self._rated[at] for at in rated]
+        needed = tuple(one for one in alone.constraints if not one.definition.costly or one.name in names)
+        alone, designs = replace(alone, constraints=needed), self._study.designs_in(case, self._designs)
+        check = full_check(alone, tolerances=False)
+        assert check
+        request = Request(replace(check, depth=Depth.SEARCHED), exhaustive=True)
+
+        def margins(groups: Indices, draws: Array) -> Array:
+            parts = at_draws(alone.tolerances, take(designs, groups), draws[None])
+            return _margins(self._evaluate(alone, parts, request).columns, self._rated)
+
+        return least_by_secants(margins, len(alone.tolerances), rows, rated, np.array([*map(self._index, names)]))
+
+    def _places(self, found: _Found) -> tuple[Indices, Indices]:
+        """The design and the constraint of each limit state."""
+        return found.design, found.each(self._number).astype(np.intp)
 
     def _number(self, name: str | None) -> int:
         return _MODEL if name is None else self._numbers[name]

@@ -22,17 +22,22 @@ from designopt._columns import (
 from designopt._errors import ModelError
 from designopt._evaluation.contributions import Tightening, most_worth_tightening
 from designopt._evaluation.importance_sampling import CONFIDENCE as CONFIDENCE
-from designopt._evaluation.importance_sampling import Rate, counted_rate, estimate_rates
+from designopt._evaluation.importance_sampling import Rate, counted_rate, estimate_rates, wide_draws
 from designopt._evaluation.request import Request, differing
 from designopt._evaluation.runner import Runner
 from designopt._evaluation.scenarios import Depth, Scenario, Scenarios, at_draws, full_check
+from designopt._study.study import Study
 from designopt._text import format_rate, listed
 from designopt.typing import Array, Columns, Mask, Values
 
 _MODEL_FAILURE = "the model itself"
 _UNKNOWN = Rate(0.0, math.nan, math.nan)
-_MOST_PARTS, _MOST_PARTS_IF_COSTLY = 131_072, 8_192
+_MOST_PARTS, _MOST_PARTS_IF_COSTLY, _MOST_PARTS_IF_DEAR = 131_072, 8_192, 4_096
 """In the last sample for a rate."""
+_EVALUATIONS_A_PART = 100
+"""What the whole checks may cost, on average over a sample for a rate. A part that takes more is dear."""
+_LEARNT_FROM = 256
+_LEAST_PRIORITY, _PRIORITY_IF_FAILED = 0.01, 0.2
 FEWEST_FOR_SMALL_RATES = 1_000
 """With fewer parts to spend, failures are only counted."""
 FIRST_ORDER = (
@@ -130,11 +135,28 @@ class Yield:
         return lines
 
 
+def has_dear_parts(study: Study) -> bool:
+    """Whether only some parts of a sample for a rate can get the whole check."""
+    return bool(study.conditions) and _checked_share(study) < 1
+
+
+def _checked_share(study: Study) -> float:
+    """A costly constraint counts as much as the model."""
+    costly = sum(constraint.definition.costly for constraint in study.constraints)
+    return _EVALUATIONS_A_PART / (_points_a_part(study) * (1 + costly))
+
+
+def _points_a_part(study: Study) -> int:
+    check = full_check(study, tolerances=False)
+    return check.points(study) + len(study.by_case) * study.settings.inside if check else 1
+
+
 class Parts:
     """Parts made to one design. A part fails if it does in any case, at any point of the conditions.
 
     That takes hundreds of evaluations a part. So parts are screened at the points where others were worst. An audit of
     those nearest to failing shows how much too kind that is, and every part within reach of it is checked in full.
+    For a rate, where that is too dear, some of those are drawn by chance and stand for the others.
     """
 
     def __init__(self, runner: Runner, design: Columns) -> None:
@@ -143,6 +165,7 @@ class Parts:
         self._full = full_check(self._study, tolerances=False)
         self._pool: list[Scenario] = []
         self._reach: Array | None = None
+        self._usual_errors = np.zeros(len(self._names) + 1)
         self._is_trusted = self._study.quick
 
     @property
@@ -152,46 +175,100 @@ class Parts:
 
     def margins(self, draws: Array, *, audit: bool = True) -> Array:
         """A column for each constraint, and a last one that is negative where the model fails."""
-        if not self._is_trusted and len(draws) > 1:
+        if len(draws) > 1:
             self._check_independent(draws[-2:])
         if not self._study.conditions or (self._reach is None and len(draws) < _WORTH_AUDITING):
             return self._table(self._evaluate(draws, self._full))
-        margins = self._table(self._evaluate(draws, self._screening))
-        if audit or self._reach is None:
-            for turn in range(1, _AUDITS + 1):
-                points = len(self._pool)
-                errors = self._audit(draws, margins, learns=turn < _AUDITS and points < _MOST_POINTS)
-                if len(self._pool) == points:
-                    break
-                margins, self._reach = self._table(self._evaluate(draws, self._screening)), None
-            self._reach = _REACH * errors if self._reach is None else np.maximum(self._reach, _REACH * errors)
+        margins = self._audited(draws) if audit or self._reach is None else self._screened(draws)
+        assert self._reach is not None
         if (is_in_doubt := ((margins >= 0) & (margins < self._reach)).any(axis=1)).any():
             margins[is_in_doubt] = self._table(self._evaluate(draws[is_in_doubt], self._full))
         return margins
 
     def rates(
-        self, rng: np.random.Generator, *, error: float = 0.02, most: int | None = None, seeds: Array | None = None
+        self,
+        rng: np.random.Generator,
+        *,
+        error: float = 0.02,
+        most: int | None = None,
+        seeds: Array | None = None,
+        for_verdict: bool = False,
     ) -> FailureRates:
-        """By importance sampling, to that relative standard `error` if a last sample of `most` parts reaches it."""
-        study = self._study
+        """By importance sampling, to that relative standard `error` if a last sample of `most` parts reaches it.
+
+        `for_verdict`, costly parts are sampled only until it is clear whether more fail than are allowed.
+        """
+        study, is_dear = self._study, has_dear_parts(self._study)
+        is_costly = study.has_scenarios or not study.model.vectorized
         if most is None:
-            most = _MOST_PARTS_IF_COSTLY if study.has_scenarios or not study.model.vectorized else _MOST_PARTS
-        aims, dimensions = len(study.settings.rates) + 1, len(study.tolerances)
-        bound = min(study.settings.rates.values(), default=1.0)
-        rough = functools.partial(self.margins, audit=False)
+            most = _MOST_PARTS_IF_DEAR if is_dear else _MOST_PARTS_IF_COSTLY if is_costly else _MOST_PARTS
+        if is_dear and self._reach is None:
+            self._pool += self._worst_places()
+            draws = wide_draws(rng, _LEARNT_FROM, len(study.tolerances))
+            self._check_independent(draws[-2:])
+            self._audited(draws)
         found = estimate_rates(
-            self.margins,
-            dimensions,
+            self._usual_margins if is_dear else functools.partial(self.margins, audit=False),
+            len(study.tolerances),
             self._events(),
             rng,
-            aims=aims,
+            aims=len(study.settings.rates) + 1,
             error=error,
-            bound=bound,
+            bound=min(study.settings.rates.values(), default=1.0),
             most=most,
-            rough=rough,
             seeds=seeds,
+            outcomes=functools.partial(self._outcomes, rng=rng),
+            is_enough=self._is_clear if for_verdict and is_costly else None,
         )
         return self._named(found.rates, is_counted=False)
+
+    def _is_clear(self, rates: list[Rate]) -> bool:
+        pairs = list(zip(rates[1:], self._study.settings.rates.values(), strict=False))
+        return all(rate.high < allowed for rate, allowed in pairs) or any(rate.low > allowed for rate, allowed in pairs)
+
+    def _worst_places(self) -> list[Scenario]:
+        """Of the nominal part."""
+        assert self._full
+        nominal = self._evaluate(np.zeros((1, len(self._study.tolerances))), replace(self._full, locate=True))
+        places = [nominal.get(place_column(margin_column(name)), [None])[0] for name in self._names]
+        return list(dict.fromkeys(place.scenario for place in places if place and place.scenario.shifts))
+
+    def _screened(self, draws: Array) -> Array:
+        return self._table(self._evaluate(draws, self._screening))
+
+    def _usual_margins(self, draws: Array) -> Array:
+        return self._screened(draws) - self._usual_errors
+
+    def _audited(self, draws: Array) -> Array:
+        """The screened margins, once the pool has learnt from these parts."""
+        margins = self._screened(draws)
+        for turn in range(1, _AUDITS + 1):
+            points = len(self._pool)
+            errors = self._audit(draws, margins, learns=turn < _AUDITS and points < _MOST_POINTS)
+            if len(self._pool) == points:
+                break
+            margins, self._reach = self._screened(draws), None
+        self._reach = np.maximum(_REACH * errors.max(axis=0), 0.0 if self._reach is None else self._reach)
+        self._usual_errors = np.median(errors, axis=0)
+        return margins
+
+    def _outcomes(self, draws: Array, rng: np.random.Generator) -> Array:
+        """For each part and event, an unbiased estimate of whether it fails."""
+        events = self._events().T
+        if not has_dear_parts(self._study):
+            return np.asarray((self.margins(draws) < 0) @ events, float)
+        margins = self._screened(draws)
+        outcomes = np.asarray((margins < 0) @ events, float)
+        assert self._reach is not None
+        with np.errstate(all="ignore"):
+            nearness = np.where((margins >= 0) & (margins < self._reach), 1 - margins / self._reach, 0.0).max(axis=1)
+        priorities = nearness**4 + _LEAST_PRIORITY
+        priorities[outcomes[:, 0] > 0] *= _PRIORITY_IF_FAILED
+        chances = _chances(priorities, _checked_share(self._study) * len(draws))
+        if len(rows := np.flatnonzero(rng.random(len(draws)) < chances)):
+            fails = (self._table(self._evaluate(draws[rows], self._full)) < 0) @ events
+            outcomes[rows] += (fails > outcomes[rows]) / chances[rows, None]
+        return outcomes
 
     def counted(self, margins: Array) -> FailureRates:
         """Of a Monte Carlo sample."""
@@ -222,10 +299,9 @@ class Parts:
         return np.column_stack([margins, np.where(~parts[FEASIBLE] & ~(margins < 0).any(axis=1), -1.0, 1.0)])
 
     def _audit(self, draws: Array, screened: Array, *, learns: bool) -> Array:
-        """The screening's largest error in each column. If it `learns`, the places that matter join the pool."""
+        """The screening's errors, for some of the parts. If it `learns`, the places that matter join the pool."""
         assert self._full
-        each = self._full.points(self._study) + len(self._study.by_case) * self._study.settings.inside
-        count = int(np.clip(_AUDIT_EVALUATIONS // each, _FEWEST_AUDITED, _MOST_AUDITED))
+        count = int(np.clip(_AUDIT_EVALUATIONS // _points_a_part(self._study), _FEWEST_AUDITED, _MOST_AUDITED))
         with np.errstate(all="ignore"):
             slack = screened / np.ma.filled(np.ma.masked_invalid(screened).std(axis=0), 0.0)
         least = np.where(slack >= 0, slack, np.inf).min(axis=1)
@@ -244,12 +320,12 @@ class Parts:
                 place = audited[place_column(name)][errors[:, at].argmax()]
                 if place and place.scenario.shifts and place.scenario not in self._pool:
                     self._pool.append(place.scenario)
-        return np.asarray(errors.max(axis=0))
+        return np.asarray(errors)
 
     def _check_independent(self, draws: Array) -> None:
         """A function that reads `load[0]` is right while the load is fixed, and gives a false rate once it is not."""
-        self._is_trusted = True
-        if not self._study.model.vectorized:
+        is_trusted, self._is_trusted = self._is_trusted, True
+        if is_trusted or not self._study.model.vectorized:
             return
         together, alone, again = (row(self._evaluate(some, None), -1) for some in (draws, draws[-1:], draws[-1:]))
         if (mixed := differing(alone, together, alone)) and not differing(alone, again, alone):
@@ -257,6 +333,14 @@ class Parts:
                 f"'{mixed[0]}' is not the same for a design alone as in a batch, so a yield would be wrong. Let the "
                 "model use each design's own inputs, fixed ones too, or declare @designopt.model(vectorized=False)."
             )
+
+
+def _chances(priorities: Array, total: float) -> Array:
+    """In proportion to the priorities, but at most 1. They add up to `total`."""
+    falling = np.sort(priorities)[::-1]
+    # If the first k are certain, the others share what is left.
+    scales = (total - np.arange(len(falling))) / np.cumsum(falling[::-1])[::-1]
+    return np.asarray(np.minimum(priorities * scales.max(), 1.0))
 
 
 def estimate_yield(

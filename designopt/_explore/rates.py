@@ -54,7 +54,8 @@ def with_sampled_rates(runner: Runner, designs: Columns, columns: Columns) -> Co
             # A design is not turned down for the chance of its sample.
             value, low, _ = found.limits[limit]
             rate = value if low > allowed else min(value, allowed * (1 - 1e-6))
-            corrections[limit][at] = columns[index_column(limit)][at] - reliability_index(rate)
+            if reliability_index(rate) < reliability_index(allowed) + _NEAR:
+                corrections[limit][at] = columns[index_column(limit)][at] - reliability_index(rate)
             exceeds[at] |= low > allowed
     columns = corrected(
         study, columns, {name: np.where(abs(by) < _NEAR, by, np.nan) for name, by in corrections.items()}

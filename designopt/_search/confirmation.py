@@ -5,6 +5,7 @@ designs stay. Only those make the front.
 """
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -22,26 +23,33 @@ from designopt._columns import (
     to_minimise,
 )
 from designopt._evaluation.rate_check import corrected, correction_column, index_column, reliability_index
-from designopt._evaluation.reliability import FailureRates, Parts
-from designopt._evaluation.request import Request
+from designopt._evaluation.reliability import FailureRates, Parts, has_dear_parts
+from designopt._evaluation.request import Evaluation, Request
 from designopt._evaluation.scenarios import RateCheck, full_check
 from designopt._result.record import Record, Stop
-from designopt._search.encoding import inputs_of
+from designopt._search.drivers import Plan, search
+from designopt._search.encoding import inputs_of, place
+from designopt._search.pool import ScenarioPool
+from designopt._search.problem import Problem, Scores
 from designopt._search.reevaluation import leading_rows, reevaluated
 from designopt._search.trials import Trials
 from designopt._study.failures import Failure
 from designopt._study.study import Study
+from designopt._study.variables import Continuous
 from designopt.typing import Array, Columns, Indices, Mask
 
 _AIM = 0.975
 """Of the allowed rate, so that a design is seldom rejected by the chance of its sample."""
-_CLOSE = 0.015
+_CLOSE, _CLOSE_IF_REFINED = 0.015, 0.01
 """A calibration that changes the rate by less is not worth another search."""
 _CALIBRATING, _MOST_CALIBRATIONS = 5, 4
 _ERROR_ALONE, _ERROR = 0.005, 0.015
 """Relative standard errors: for one best design, and for each of a front."""
-_MOST_CONFIRMED, _MOST_CONFIRMED_IF_COSTLY = 100, 20
+_MOST_CONFIRMED, _MOST_CONFIRMED_IF_COSTLY, _MOST_CONFIRMED_IF_DEAR = 100, 20, 8
+_REFINING_STARTS, _REFINING_EVALUATIONS = 50, 2_000
 _ROUNDS = 10
+_LAYER_GROWTH = 1.3
+"""Where one front after the other fails, ever more are analysed at once."""
 _LARGEST_CORRECTION = 2.0
 _REJECTED = Failure("sampling found a higher failure rate than is allowed, here or in a design close by")
 
@@ -66,25 +74,69 @@ def as_corrected(study: Study, record: Record, trials: Columns) -> Columns:
 def calibrate(trials: Trials) -> bool:
     """Returns whether the search must go on. One write holds all that changes, so a kill loses nothing."""
     checkpoint, study = trials.checkpoint, trials.study
-    while (record := checkpoint.record).calibrations < _MOST_CALIBRATIONS and rate_check(study, record).thorough:
-        if not length(good := _feasible(trials)):
+    is_continuous = any(isinstance(axis, Continuous) for axis in study.axes)
+    is_refined = is_continuous and len(study.objectives) == 1
+    # With dear parts, a sample is too coarse to tell more than the steps of the variables do.
+    is_worthwhile = rate_check(study, checkpoint.record).thorough and (is_continuous or not has_dear_parts(study))
+    while (record := checkpoint.record).calibrations < _MOST_CALIBRATIONS and is_worthwhile:
+        if not length(good := _feasible(trials)) or FAILURE_RATE not in good:
             return False
+        _analyse_afresh(trials, good, _is_sampled(good))
+        if not good[FEASIBLE].any():
+            break
         front = _spread(good, leading_rows(good, record.deciding, 1), record, _CALIBRATING)
         found = [_sampled(trials, good, at, record.calibrations + 1) for at in front]
         before = _corrections(record)
         after = {limit: _calibrated(limit, record, take(good, front), found) for limit in before}
-        is_off = any(abs(after[limit] - before[limit]) > _step(rate, _CLOSE) for limit, rate in record.rates.items())
-        if not is_off:
+        close = _CLOSE_IF_REFINED if is_refined else _CLOSE
+        notable = {limit: _step(rate, max(close, _error(limit, found))) for limit, rate in record.rates.items()}
+        if all(abs(after[limit] - before[limit]) <= notable[limit] for limit in before):
             break
+        goes_on, refined = record.stop == Stop.CONVERGED, None
+        if goes_on and is_refined:
+            refined = _refined(trials, replace(record, rate_corrections=after), good)
         checkpoint.amend(rate_corrections=after, calibrations=record.calibrations + 1)
-        if record.stop == Stop.CONVERGED:
+        if refined:
+            trials.store(*refined)
+        elif goes_on:
             checkpoint.restart_driver()
         checkpoint.restate()
-        if record.stop == Stop.CONVERGED:
+        if goes_on and not refined:
             return True
     checkpoint.amend(calibrations=_MOST_CALIBRATIONS)
     checkpoint.restate()
     return False
+
+
+def _refined(trials: Trials, record: Record, good: Columns) -> tuple[Columns, Evaluation] | None:
+    """A correction moves a single optimum only a little, so a short search finds it again.
+
+    Returns its new feasible designs, if there are any.
+    """
+    study, encoding = trials.study, trials.encoding
+    pool, found = ScenarioPool(study, rate_check(study, record)), list[tuple[Array, Evaluation]]()
+
+    def score(points: Array) -> Scores:
+        designs = encoding.designs(points)
+        found.append((points, trials.runner.evaluate(inputs_of(study, designs), pool.request(len(points)))))
+        pool.learn(columns := designs | found[-1][1].columns)
+        return encoding.scores(points, columns)
+
+    def points_of(stored: Columns) -> Array:
+        placed = place(study, stored)
+        return encoding.points(take(placed.nearest, placed.inside))
+
+    starts = points_of(take(good, leading_rows(good, record.deciding, _REFINING_STARTS)))[-_REFINING_STARTS:]
+    if not len(starts):
+        return None
+    known, seed = score(starts), study.settings.seed
+    problem = Problem(encoding.space, 1, encoding.margins, score=score, seed=seed, budget=None, known=known)
+    search(Plan("evolution", _REFINING_EVALUATIONS), problem)
+    points, evaluation = np.vstack([points for points, _ in found]), Evaluation.join([one for _, one in found])
+    stored = {point.tobytes() for batch in trials.checkpoint.batches() for point in points_of(batch)}
+    rows = np.flatnonzero(evaluation.columns[FEASIBLE] & [point.tobytes() not in stored for point in points])
+    kept = replace(evaluation, columns=take(evaluation.columns, rows), answered=len(rows))
+    return (encoding.designs(points[rows]), kept) if len(rows) else None
 
 
 def confirm_rates(trials: Trials) -> None:
@@ -97,12 +149,14 @@ def confirm_rates(trials: Trials) -> None:
     if FAILURE_RATE_HIGH not in stored:
         return
     table = {name: column.copy() for name, column in as_corrected(study, record, stored).items()}
-    is_costly = study.has_scenarios or not study.model.vectorized
+    most = _MOST_CONFIRMED_IF_COSTLY if study.has_scenarios or not study.model.vectorized else _MOST_CONFIRMED
     gaps: Indices | None = None
+    is_fresh = _is_sampled(table)
     for turn in range(_ROUNDS + 1):
+        _analyse_afresh(trials, table, is_fresh)
         front = leading_rows(table, record.deciding, 1) if table[FEASIBLE].any() else np.zeros(0, np.intp)
         if gaps is None:
-            due = _spread(table, front, record, _MOST_CONFIRMED_IF_COSTLY if is_costly else _MOST_CONFIRMED)
+            due = _spread(table, front, record, _MOST_CONFIRMED_IF_DEAR if has_dear_parts(study) else most)
         else:
             due = np.unique(front[_nearest(table, record, gaps, front)]) if len(front) else front
         due = due[~_is_sampled(table)[due]]
@@ -114,6 +168,29 @@ def confirm_rates(trials: Trials) -> None:
             break
     # All at once, so that a run that is killed before this ends as an unbroken one does.
     checkpoint.revise(table)
+
+
+def _analyse_afresh(trials: Trials, table: Columns, is_fresh: Mask) -> None:
+    """Revises the front in `table`, and what takes the place of designs that fail, and marks them in `is_fresh`.
+
+    A design that was beaten has only a neighbour's margins, and one of a search's first has those of the first order.
+    """
+    study, record = trials.study, trials.checkpoint.record
+    request, layers = Request(full_check(study, rates=rate_check(study, record))), 1.0
+
+    def waiting(layers: float) -> Indices:
+        rows = leading_rows(table, record.deciding, int(layers))
+        return np.asarray(rows[~is_fresh[rows]])
+
+    while table[FEASIBLE].any() and len(waiting(1)):
+        due, layers = waiting(layers), _LAYER_GROWTH * layers
+        fresh = trials.runner.reevaluate(inputs_of(study, take(table, due)), request).columns
+        fresh = corrected(study, fresh, {limit: table[correction_column(limit)][due] for limit in record.rates})
+        for name in fresh.keys() & table.keys():
+            table[name] = table[name].copy()
+            table[name][due] = fresh[name]
+        is_fresh[due] = True
+        trials.show_progress()
 
 
 def _analyse_front(trials: Trials) -> None:
@@ -171,7 +248,7 @@ def _sampled(trials: Trials, table: Columns, at: int, stream: int) -> FailureRat
     study = trials.study
     rng = np.random.default_rng([study.settings.seed, stream, int(table[TRIAL][at])])
     parts = Parts(trials.runner, inputs_of(study, take(table, np.array([at]))))
-    found = parts.rates(rng, error=_ERROR_ALONE if len(study.objectives) == 1 else _ERROR)
+    found = parts.rates(rng, error=_ERROR_ALONE if len(study.objectives) == 1 else _ERROR, for_verdict=True)
     trials.show_progress()
     return found
 
@@ -184,6 +261,12 @@ def _calibrated(limit: str, record: Record, front: Columns, found: list[FailureR
     is_near = np.fmin(sampled, searched - before) < reliability_index(allowed) + 0.5
     errors = (searched - sampled)[is_near & ~np.isnan(searched)].clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
     return float(np.quantile(errors, 0.75)) + _step(allowed, 1 - _AIM) if len(errors) else before
+
+
+def _error(limit: str, found: list[FailureRates]) -> float:
+    """About the relative standard error of these samples together."""
+    rates = [one.limits[limit] for one in found]
+    return min((1 - rate.low / rate.value for rate in rates if rate.low), default=0.0) / 2 / math.sqrt(len(rates))
 
 
 def _corrections(record: Record) -> dict[str, float]:

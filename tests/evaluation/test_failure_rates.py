@@ -101,6 +101,53 @@ def test_a_worst_point_that_moves_from_part_to_part_is_not_missed():
     assert not found.feasible
 
 
+def in_service(model, **tables):
+    """Six cases and four conditions: the whole check of one part takes some 700 points."""
+    return study(
+        1e-3,
+        model=model,
+        fixed={"load": 10.0, "relief": 0.0},
+        tolerances={"load": {"distribution": "normal", "sd": 1}},
+        conditions={name: {"min": -1, "max": 1} for name in ("speed", "a", "b", "c")},
+        cases={f"case_{at}": {"fixed": {"relief": 0.1 * (5 - at)}} for at in range(6)},
+        constraints={"first": {"min": 0}},
+        **tables,
+    )
+
+
+def test_parts_that_are_dear_to_check_get_their_rate_from_few_whole_checks():
+    points = []
+
+    def resonant(size, load, relief, speed, a, b, c):
+        points.append(len(size))
+        dip = np.exp(-(((speed - 0.8 * np.sin(3 * load)) / 0.3) ** 2))
+        return {"mass": size, "first": size - load + relief - dip - 0.1 * (a + b + c)}
+
+    found = designopt.evaluate(in_service(resonant), {"size": [14.3]}).iloc[0]
+    assert found.failure_rate_low < TAIL(3) < found.failure_rate_high < 1.2 * TAIL(3)
+    assert sum(points) < 1_000_000
+
+
+def test_a_search_sees_a_resonance_that_only_other_parts_than_the_nominal_one_meet(tmp_path):
+    def resonant(size, load, relief, speed, a, b, c):
+        dip = np.clip(load - 11, 0, 1) * np.exp(-((speed / 0.3) ** 2))
+        return {"mass": size, "first": size - load + relief - dip - 0.1 * (a + b + c)}
+
+    result = designopt.run(in_service(resonant, variables={"size": {"min": 12, "max": 16, "step": 0.25}}), out=tmp_path)
+    assert result.front["size"].tolist() == [14.5]
+    assert result.front.margin_first.item() == pytest.approx(14.5 - 11.3 - stats.norm.isf(1e-3), abs=0.02)
+    assert result.trials.failure.isna().all()
+
+
+def test_a_margin_at_a_rate_stays_near_its_quantile_where_the_bands_end_before_the_limit():
+    even = {"load": 1, "other": 1, "size": 1}
+    tables = study(1e-3, model=lambda size, load, other: bar(size, load + other - 10, other), tolerances=even)
+    sizes = np.array([2.7, 3.1, 3.5, 4.5]) + 10
+    found = designopt.evaluate(tables | {"search": {"failure_rate": {"first": 1e-3}}}, {"size": sizes})
+    quantile = 3 - 2 * 6e-3 ** (1 / 3)
+    assert found.margin_first.to_numpy() == pytest.approx(sizes - 10 - quantile, abs=0.2)
+
+
 def test_parts_on_which_the_model_fails_count(tmp_path):
     def root(size, load, other):
         return {"mass": size, "first": np.sqrt(size - load) + 1, "second": other}
@@ -137,18 +184,22 @@ def test_a_front_is_confirmed_design_by_design(tmp_path):
     assert front.failure_rate.to_numpy() == pytest.approx(truth, rel=0.06)
 
 
-def test_a_search_corrects_itself_where_its_own_estimate_is_off(tmp_path):
-    def ring(size, load, other):
-        return {"mass": size, "first": size - 10 - np.hypot(load - 10, other - 10), "second": other}
+def hidden(**tables):
+    """Light loads in one range fail too, where the search's own estimate does not look."""
 
-    design = best(
-        study(
-            1e-3,
-            model=ring,
-        ),
-        tmp_path,
-    )
-    assert 0.93e-3 < math.exp(-((design["size"] - 10) ** 2) / 2) <= 1.01e-3
+    def model(size, load, other):
+        return {"mass": size, "first": np.where(abs(load - 6.5) < 0.2, -1.0, size - load), "second": other}
+
+    variables = {"size": {"min": 13, "max": 14, "step": 0.005}}
+    tolerances = {"load": {"distribution": "normal", "sd": 1}}
+    return study(1e-3, model=model, variables=variables, tolerances=tolerances) | tables
+
+
+@pytest.mark.parametrize("tables", [{}, {"variables": {"size": {"min": 10, "max": 30}}}], ids=["stepped", "continuous"])
+def test_a_search_corrects_itself_where_its_own_estimate_is_off(tmp_path, tables):
+    result = designopt.run(hidden(**tables), out=tmp_path)
+    assert 0.94e-3 < TAIL(result.front["size"].item() - 10) + TAIL(3.3) - TAIL(3.7) <= 1.01e-3
+    assert result.trials["size"].is_unique
 
 
 def test_a_slow_model_is_spared_and_its_rate_is_called_an_approximation(tmp_path):
@@ -245,10 +296,7 @@ def test_a_rate_needs_tolerances(tmp_path):
 
 
 def test_a_run_that_is_interrupted_while_it_samples_ends_as_an_unbroken_one(tmp_path, monkeypatch):
-    def ring(size, load, other):
-        return {"mass": size, "first": size - 10 - np.hypot(load - 10, other - 10), "second": other}
-
-    tables, sample, calls = study(1e-3, model=ring), Parts.rates, []
+    tables, sample, calls = hidden(), Parts.rates, []
 
     def interrupted(*arguments, **options):
         calls.append(1)
