@@ -16,6 +16,7 @@ masses for a surge frequency of 2.5 to 40 times the crank's, and against the lum
 for ζ from 0.005 to 0.1, and within 2 % from 0.002 to 0.2.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,10 +30,12 @@ __all__ = [
     "Idling",
     "Mechanism",
     "Operation",
+    "Starts",
     "idle_force",
     "idling",
     "operation",
     "starting_margin",
+    "starts",
 ]
 
 
@@ -100,7 +103,24 @@ def starting_margin(hammer: Mechanism, *, refinement: int = 1, overload: float =
 
     require("positive", overload=overload)
     shape, flat, _ = hammer.flattened()
-    return start(flat, refinement, overload).reshape(shape)
+    return start(flat, refinement, overload)[0].reshape(shape)
+
+
+class Starts(NamedTuple):
+    """One entry a design. The forces are those of `Operation`, over all starts; NaN where all reach the same motion."""
+
+    margin: Array
+    """As `starting_margin`, whatever the load on the spring."""
+    least_forces: Array
+    largest_forces: Array
+
+
+def starts(hammer: Mechanism) -> Starts:
+    """Where a harmonic of the crank meets the surge, some starts lead to a second motion with stronger waves."""
+    from designopt.models._surge.runs import start
+
+    shape, flat, _ = hammer.flattened()
+    return Starts(*(part.reshape(shape + part.shape[1:]) for part in start(flat, 1, math.inf)))
 
 
 class Idling(NamedTuple):

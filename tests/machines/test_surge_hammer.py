@@ -230,11 +230,15 @@ def test_a_pick_does_not_call_uneven_strikes_a_lack_of_clearance(cli):
     assert "< 1" not in text
 
 
-def test_a_second_motion_may_load_the_spring_as_much_more_as_the_study_allows():
+def band_with_two_motions():
     band = pd.DataFrame([DUTY | {"gravity": 9.81, "restitution": 0.15, "surge_damping": 0.01, "decay_rate": 2}] * 400)
     sizes = {"wire_diameter": (2.975, 3.025), "coil_diameter": (23.8, 24.2), "gap": (21, 22), "preload": (1, 4)}
     rng = np.random.default_rng(0)
-    band = band.assign(active_coils=11.5, crank_speed=957, **{name: rng.uniform(*sizes[name], 400) for name in sizes})
+    return band.assign(active_coils=11.5, crank_speed=957, **{name: rng.uniform(*sizes[name], 400) for name in sizes})
+
+
+def test_a_second_motion_may_load_the_spring_as_much_more_as_the_study_allows():
+    band = band_with_two_motions()
     strict, generous = (
         designopt.evaluate(study() | {"constraints": {"self_starting": {"overload": share}}}, band)
         for share in (0.01, 0.2)
@@ -245,3 +249,21 @@ def test_a_second_motion_may_load_the_spring_as_much_more_as_the_study_allows():
     hammer = surge_hammer.design(failing.to_dict()).mechanism
     runs = [simulate_surge(hammer, 15, turns=60, phase=quarter * np.pi / 2) for quarter in range(4)]
     assert 1.01 < max(run.spring.largest.max() for run in runs) / runs[0].spring.largest.max() < 1.2
+
+
+def test_with_a_safety_the_heaviest_start_is_judged_by_its_own_fatigue():
+    band = band_with_two_motions()
+
+    def judged(designs, **parameters):
+        return designopt.evaluate(study() | {"constraints": {"self_starting": parameters}}, designs)
+
+    found = judged(band, overload=0.01).nsmallest(1, "margin_self_starting")
+    design, spring = band.loc[found.index], surge_hammer.design(found.iloc[0].to_dict())
+    runs = [simulate_surge(spring.mechanism, 15, turns=60, phase=quarter * np.pi / 2).spring for quarter in range(4)]
+    forces = np.min([run.least for run in runs], axis=0), np.max([run.largest for run in runs], axis=0)
+    safety = spring.under(*(force[None] for force in forces)).fatigue_safety.item()
+    assert safety < 0.99 * found.fatigue_safety.item()
+    assert judged(design, safety=0.99 * safety).feasible.item()
+    assert not judged(design, safety=1.01 * safety).feasible.item()
+    with pytest.raises(designopt.InputError, match="safety is a fatigue safety"):
+        judged(design, safety=0)

@@ -207,6 +207,11 @@ class SurgeHammer(CoilHammer):
         """After the permanent set, in mm."""
         return self.preload - self.permanent_set
 
+    def under(self, least_forces: Array, largest_forces: Array) -> "SurgeHammer":
+        """The same hammer with other forces along its spring, in N."""
+        forces = least_forces, ALLOWANCE * largest_forces
+        return SurgeHammer(vars(self) | self.at_work(self.spring_deflection, self.load_frequency, forces))
+
     @cached_property
     def mechanism(self) -> physics.Mechanism:
         spring_mass = self.active_mass if "active_mass" in self else self.as_made()["active_mass"]

@@ -97,8 +97,10 @@ def _describe(batch: Batch, jobs: Column, verdicts: Array, housing_mass: Array) 
     }, results[FOR_BLOWS] > _BLOWS_DECIDE * results[LIFT_FORCE]
 
 
-def start(hammer: Mechanism, refinement: int, allowed_overload: float) -> Array:
+def start(hammer: Mechanism, refinement: int, allowed_overload: float) -> tuple[Array, Array, Array]:
+    """The margin, and the least and largest forces at each place where the starts differ."""
     margin = np.full(np.shape(hammer.gap), np.nan)
+    least, largest = np.full((2, len(margin), at.PLACES), np.nan)
     for batch in batches(hammer, refinement):
         jobs, verdicts = (
             rows.reshape(_STARTS, len(batch.index), -1) for rows in settled(batch, _STARTS, _LAST_STARTING_TURN)
@@ -112,21 +114,23 @@ def start(hammer: Mechanism, refinement: int, allowed_overload: float) -> Array:
         irregular = (verdicts[0, :, steady_state.JUDGED] > steady_state.JUDGED_TURNS) & (spread > _ALIKE)
         uncertain, overload = (excess == 0) & (differ | irregular), np.zeros(len(excess))
         if uncertain.any():
-            overload[uncertain] = _overload(
-                batch.part(uncertain), jobs[:, uncertain], verdicts[:, uncertain, steady_state.JUDGED]
-            )
+            part = batch.part(uncertain)
+            lows, highs = _forces_of_starts(part, jobs[:, uncertain], verdicts[:, uncertain, steady_state.JUDGED])
+            least[part.index], largest[part.index] = lows.min(axis=1).T, highs.max(axis=1).T
+            overload[uncertain] = highs.max(axis=(0, 1)) / highs[:, 0].max(axis=0) - 1
         excess += np.maximum(overload - allowed_overload, 0.0)
         used = np.maximum(spread / steady_state.SPEED_SPREAD, overload / allowed_overload)
         margin[batch.index] = np.where(excess == 0, 1 - used, -excess / (1 + excess))
-    return margin
+    return margin, least, largest
 
 
-def _overload(batch: Batch, jobs: Column, judged: Array) -> Array:
-    """The share by which another start, or a longer run, loads the spring more than the turns that `operate` takes."""
+def _forces_of_starts(batch: Batch, jobs: Column, judged: Array) -> tuple[Array, Array]:
+    """The least and the largest, by place, run and hammer. `operate` takes the first run; the last is a longer one."""
     turns = np.vstack([np.minimum(judged, steady_state.JUDGED_TURNS), np.minimum(judged[:1], _LONGER_WATCH)])
-    results = _watched(batch, np.concatenate([*jobs, jobs[0]]), (turns * batch.steps_per_turn).ravel())
-    forces = batch.spring_force(results[steady_state.LARGEST :].max(axis=0).reshape(turns.shape))
-    return np.asarray(forces.max(axis=0) / forces[0] - 1)
+    steps = (turns * batch.steps_per_turn).ravel()
+    waves = _watched(batch, np.concatenate([*jobs, jobs[0]]), steps, np.full(len(steps), at.FAR))[steady_state.LEAST :]
+    least, largest = batch.spring_force(waves.reshape(2, at.PLACES, *turns.shape))
+    return least, largest
 
 
 def idle(hammer: Mechanism, refinement: int) -> Array:
