@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, overload
 
@@ -20,7 +21,7 @@ class Check:
     reason: str
     holds: Callable[..., Mask]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(parameters_of(self.holds))
 
