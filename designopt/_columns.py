@@ -31,6 +31,8 @@ CHECKED = f"{_SEARCH}depth"
 """The `Depth` to which a trial's scenarios were checked."""
 WORST_POINTS = f"{_SEARCH}points"
 """The codes of the scenarios that a trial adds to the pool."""
+PASSED = f"{_SEARCH}passed"
+"""How many points a trial passed before the first at which it failed."""
 
 RESERVED = frozenset({TRIAL, FEASIBLE, FAILURE, FAILED_CORNER, CATALOG_ROW})
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designopt._columns import CHECKED, WORST_POINTS, length, repeated, row, take, to_minimise
+from designopt._columns import CHECKED, PASSED, WORST_POINTS, length, repeated, row, take, to_minimise
 from designopt._dominance import are_beaten
 from designopt._evaluation.nominal import NominalPass
 from designopt._evaluation.perturbation import extent
@@ -57,10 +57,9 @@ class _Check:
         if not (self._exhaustive or scenarios.follows_all):
             worst.followed &= worst.holds
         everyone = np.arange(self._nominal.count)
-        batches += self._visit_scenarios(scenarios.pool, everyone)
-        batches += self._visit_scenarios(
-            scenarios.reserve, everyone[~self._beaten()] if scenarios.reserve else everyone
-        )
+        batches += self._visit_scenarios(scenarios.pool, everyone, droppers_first=True)
+        if scenarios.reserve:
+            batches += self._visit_scenarios(scenarios.reserve, everyone[~self._beaten()], droppers_first=False)
         is_beaten = self._beaten()
         self.run_costly(batches, only_nominal=None if scenarios.has_few_bands or scenarios.smooth else is_beaten)
         if not scenarios.bands:
@@ -82,11 +81,13 @@ class _Check:
                 batches.append(self._evaluate(case, rows, None))
         return batches
 
-    def _visit_scenarios(self, scenarios: Sequence[Scenario], rows: Indices) -> list[ScenarioBatch]:
+    def _visit_scenarios(
+        self, scenarios: Sequence[Scenario], rows: Indices, *, droppers_first: bool
+    ) -> list[ScenarioBatch]:
         batches = []
         for case in dict.fromkeys(scenario.case for scenario in scenarios):
             shifts = np.array([scenario.shifts for scenario in scenarios if scenario.case == case])
-            batches += self.visit(case, rows, shifts[:, None], droppers_first=scenarios is self.scenarios.pool)
+            batches += self.visit(case, rows, shifts[:, None], droppers_first=droppers_first)
         return batches
 
     def _evaluate(self, case: int, rows: Indices, shifts: Array | None) -> ScenarioBatch:
@@ -107,7 +108,7 @@ class _Check:
             facts.scalars += moved.facts.scalars
             moved.facts.scalars = []
 
-    def visit(self, case: int, rows: Indices, shifts: Array, *, droppers_first: bool = True) -> list[ScenarioBatch]:
+    def visit(self, case: int, rows: Indices, shifts: Array, *, droppers_first: bool) -> list[ScenarioBatch]:
         """The cheap constraints of the designs `rows` at some points. `shifts` has one design's, or each one's own."""
         batches, done = [], 0
         while done < len(shifts) and (alive := self.alive(rows)).any():
@@ -141,9 +142,12 @@ class _Check:
             attack.note([batch for batch in known if batch.case == attack.case and batch.shifts is not None])
             if not self.scenarios.has_few_bands:
                 attack.corners()
-        for attack in attacks if self.study.settings.inside else ():
-            attack.inside()
-        for attack in attacks if self.scenarios.to_beat is not None and not self.scenarios.has_few_bands else ():
+        if self.study.settings.inside:
+            for attack in attacks:
+                attack.inside()
+        if self.scenarios.to_beat is None or self.scenarios.has_few_bands:
+            return
+        for attack in attacks:
             for at, code in attack.new_points():
                 self._learnt[at] = f"{self._learnt[at]} {code}" if self._learnt[at] else code
 
@@ -202,7 +206,7 @@ class _Check:
         # The worst objectives stand before the margins, and those in the study's order.
         columns = {name: column for name, column in evaluation.columns.items() if name not in worst} | worst
         if self.scenarios.to_beat is not None:
-            columns[CHECKED] = self._checked
+            columns[CHECKED], columns[PASSED] = self._checked, self.worst.passed
             columns[WORST_POINTS] = np.where(self.worst.holds, self._learnt, self.worst.failed_at)
         evaluation.columns = columns
         return evaluation

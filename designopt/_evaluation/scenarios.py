@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designopt._columns import length, take
+from designopt._columns import WORST_POINTS, length, take
 from designopt._limits import ALL_CORNERS_UP_TO, FEW_BANDS, MAX_TOLERANCES, SAMPLED_CORNERS
 from designopt._study.study import Band, Study
 from designopt.typing import Array, Column, Columns
@@ -140,6 +140,12 @@ def scenario_codes(case: int, shifts: Array) -> Column:
 def scenario_of(code: str) -> Scenario:
     case, _, signs = code.partition(":")
     return Scenario(int(case), tuple(_TENTHS.index(sign) / 5 - 1 for sign in signs))
+
+
+def worst_points_of(trials: Columns) -> list[Scenario]:
+    """Where they failed, or were worse than anywhere in the pool."""
+    cells = trials[WORST_POINTS].tolist() if WORST_POINTS in trials else []
+    return [scenario_of(code) for cell in cells if cell for code in cell.split()]
 
 
 def shift_column(band: Band) -> str:

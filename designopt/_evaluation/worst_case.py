@@ -84,7 +84,7 @@ class WorstCase:
         self._study, self._scenarios, self._shape = study, scenarios, (len(study.by_case), count)
         self.holds, self.followed = np.ones(count, bool), np.zeros(count, bool)
         self.failures, self.failed_at = repeated(None, count), repeated(None, count)
-        self._failed_corner = np.full(count, np.nan)
+        self._failed_corner, self.passed = np.full(count, np.nan), np.zeros(count, np.int32)
         targets = [*(margin_column(entry.name) for entry in study.constraints), *map(worst_column, study.objectives)]
         self._lows = {name: np.full(self._shape, np.inf) for name in targets}
         self._seen = {name: np.zeros(count, bool) for name in targets}
@@ -107,6 +107,9 @@ class WorstCase:
         if not costly and not study.only:
             for name in study.objectives:
                 self._lower(worst_column(name), batch, batch.signed(name).ravel(), counts)
+        if not costly:
+            is_passed = np.logical_and.accumulate(~fails) if has_failures else counts
+            self.passed[batch.rows] += is_passed.sum(axis=0) * self.holds[batch.rows]
         if has_failures:
             self._drop(batch, fails)
 

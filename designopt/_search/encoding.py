@@ -14,6 +14,7 @@ from designopt._columns import (
     CATALOG_ROW,
     FAILURE,
     FEASIBLE,
+    PASSED,
     entries,
     is_numeric,
     length,
@@ -23,7 +24,7 @@ from designopt._columns import (
     worst_column,
 )
 from designopt._evaluation.worst_case import keeps_sides
-from designopt._search.pool import is_smooth
+from designopt._search.pool import is_smooth, ranks_by_points_passed
 from designopt._search.problem import Axis, Scores, Space
 from designopt._study.study import Study, StudyConstraint
 from designopt._study.variables import CatalogRows, Continuous, Listed, Stepped, Stretched, Variable
@@ -48,6 +49,9 @@ class Encoding:
                 if own := next((entry for entry in alone.constraints if entry.name == constraint.name), None):
                     is_split = self._has_sides(constraint) or not self._is_reduced(constraint.name)
                     self._widths[constraint.name, case] = _sides(own) if is_split else 1
+        self._counts_points = ranks_by_points_passed(study)
+        if self._counts_points:
+            self._widths[PASSED, 0] = 1
 
     def designs(self, points: Array) -> Columns:
         levels = np.asfortranarray(self.space.levels(points))
@@ -85,8 +89,8 @@ class Encoding:
         for index, (name, sense) in enumerate(study.objectives.items()):
             values = trials.get(name, study.fixed.get(name, np.nan))
             if study.has_scenarios:
-                values = trials.get(worst_column(name), np.nan)
-                values = np.where(trials[FEASIBLE], values, trials.get(score_column(worst_column(name)), np.nan))
+                at_best = trials.get(score_column(worst_column(name)), values if self._counts_points else np.nan)
+                values = np.where(trials[FEASIBLE], trials.get(worst_column(name), np.nan), at_best)
             objectives[:, index] = np.multiply(values, -1.0 if sense == "max" else 1.0)
         objectives[np.isinf(objectives)] = np.nan
         if study.has_scenarios:
@@ -128,6 +132,8 @@ class Encoding:
 
     def _worst_margins(self, constraint: str, case: int, trials: Columns) -> Array:
         """The same over scenarios, where only the evaluation can know the sides."""
+        if constraint == PASSED:
+            return np.where(trials[FEASIBLE], 1.0, -1 / (1 + np.nan_to_num(trials.get(PASSED, 0))))[:, None]
         least, names = (
             _stored_margins(constraint, trials),
             entries(trials, score_column(margin_column(constraint), case)),

@@ -12,7 +12,14 @@ from designopt._columns import FEASIBLE, WORST_POINTS, length, repeated, to_mini
 from designopt._dominance import non_dominated
 from designopt._evaluation.rate_check import with_neighbours
 from designopt._evaluation.request import Request
-from designopt._evaluation.scenarios import Depth, RateCheck, Scenarios, full_check, scenario_codes, scenario_of
+from designopt._evaluation.scenarios import (
+    Depth,
+    RateCheck,
+    Scenarios,
+    full_check,
+    scenario_codes,
+    scenario_of,
+)
 from designopt._study.study import Study
 from designopt._study.variables import Continuous
 from designopt.typing import Columns
@@ -28,6 +35,15 @@ def is_smooth(study: Study) -> bool:
     settings = study.settings
     has_gradients = settings.driver in ("auto", "scipy") and any(isinstance(axis, Continuous) for axis in study.axes)
     return study.has_scenarios and study.model.vectorized and settings.repeats == 1 and has_gradients
+
+
+def ranks_by_points_passed(study: Study) -> bool:
+    """A design is dropped at its first failure, so its margins say little of how far it is from feasible.
+
+    Without the count, a search gathers on the edge of the first scenario, however many others would fail there.
+    """
+    full = full_check(study)
+    return bool(full and not full.has_few_bands and study.model.vectorized and not is_smooth(study))
 
 
 class ScenarioPool:

@@ -21,7 +21,7 @@ from designopt._columns import (
     take,
     to_minimise,
 )
-from designopt._dominance import non_dominated
+from designopt._dominance import are_beaten, non_dominated
 from designopt._evaluation.request import Request
 from designopt._evaluation.scenarios import Depth, RateCheck, full_check
 from designopt._result.record import ORIGIN, REPEATS, uncertainty_column
@@ -33,6 +33,7 @@ from designopt._search.trials import Trials
 from designopt.typing import Columns, Indices
 
 CONFIRMING_ROUNDS = 4  # Of `repeats` evaluations, for a design on the front: that halves its uncertainty.
+_LAYER_GROWTH = 1.4  # Where one front after the other fails, ever more are checked at once.
 _STORE_SECONDS = 2.0  # Storing writes whole parts again, so cheap trials wait for each other.
 
 
@@ -82,24 +83,29 @@ def check_front_in_full(trials: Trials, rates: RateCheck | None) -> bool:
         batches.append(take(batch, batch[FEASIBLE]))
     if not length(good := join(batches)):
         return False
-    good[CHECKED] = np.nan_to_num(good.get(CHECKED, np.zeros(length(good)))).astype(np.int8)
-    senses, layers = checkpoint.record.deciding, 1
-    first = leading_rows(good, senses, layers)
+    senses, layers = checkpoint.record.deciding, 1.0
+    first, is_checked = leading_rows(good, senses, 1), good.get(CHECKED, np.zeros(length(good))) == Depth.FULL
+
+    def unchecked(layers: float) -> Indices:
+        """Without those that a checked design beats."""
+        rows = leading_rows(good, senses, int(layers))
+        rivals, values = (to_minimise(take(good, rows[part]), senses) for part in (is_checked[rows], ~is_checked[rows]))
+        return np.asarray(rows[~is_checked[rows]][~are_beaten(values, rivals[non_dominated(rivals)])])
+
     with _revising(checkpoint) as revised:
-        while (good[CHECKED][leading_rows(good, senses, 1)] < Depth.FULL).any():
-            due = leading_rows(good, senses, layers)
-            due = due[good[CHECKED][due] < Depth.FULL]
+        while len(unchecked(1)):
+            due = unchecked(layers)
             for _, fresh in reevaluated(trials, take(good, due), pool.request(len(due), Depth.FULL)):
                 if fresh[FAILURE].astype(bool).any() and not trials.study.quick:
                     trials.failures.refuse_outage()
+                # The pool's new points drop most designs behind these, or show that a checked one beats them.
+                pool.learn(fresh)
                 rows = np.searchsorted(good[TRIAL], fresh[TRIAL])
-                pool.learn_points(fresh)
-                fresh[CHECKED] = np.full(len(rows), Depth.FULL, np.int8)
-                for name in (FEASIBLE, CHECKED, *senses):
+                is_checked[rows] = True
+                for name in (FEASIBLE, *senses):
                     good[name][rows] = fresh.get(name, np.nan)
                 revised.add(fresh)
-            # Designs near a failed one tend to fail too, so take ever more at once.
-            layers *= 2
+            layers *= _LAYER_GROWTH
     return not good[FEASIBLE][first].any()
 
 

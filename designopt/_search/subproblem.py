@@ -22,7 +22,6 @@ from designopt._columns import (
     FAILURE,
     FEASIBLE,
     TRIAL,
-    WORST_POINTS,
     join,
     length,
     margin_column,
@@ -35,7 +34,7 @@ from designopt._columns import (
 from designopt._evaluation.places import evaluate_located
 from designopt._evaluation.request import Request
 from designopt._evaluation.runner import Runner, evaluate_given
-from designopt._evaluation.scenarios import Depth, Scenario, full_check, scenario_of
+from designopt._evaluation.scenarios import Depth, Scenario, full_check, worst_points_of
 from designopt._result.active_constraints import LEAST_INFEASIBLE_KEPT, least_infeasible, margin_scales, total_violation
 from designopt._result.infeasibility import conflicts
 from designopt._result.reader import StoredResult
@@ -195,8 +194,7 @@ class _Solver:
         scenarios = self._full and replace(self._full, pool=pool, depth=Depth.POOL, to_beat=self._no_rivals)
         trials = self._evaluate(self._screening, designs, replace(self._request, scenarios=scenarios))
         if self._subproblem.fail_fast:
-            for code, count in Counter(_worst_codes(trials)).items():
-                self._drops[scenario_of(code)] += count
+            self._drops.update(worst_points_of(trials))
         return trials
 
     def _verify_best(self, points: Array, designs: Columns, trials: Columns) -> None:
@@ -221,7 +219,7 @@ class _Solver:
         is_learning = not (self._subproblem.fail_fast or self._subproblem.incumbent)
         request = replace(self._request, scenarios=scenarios, exhaustive=is_learning)
         verified = self._evaluate(self._verifying, designs, request)
-        for scenario in map(scenario_of, _worst_codes(verified)):
+        for scenario in worst_points_of(verified):
             # A dip inside the bands moves with the design, so it would screen out hardly another.
             if scenario not in self._pool and all(abs(shift) == 1 for shift in scenario.shifts):
                 self._pool.insert(0, scenario)
@@ -255,11 +253,6 @@ class _Solver:
     def _judged_columns(self) -> set[str]:
         margins = [margin_column(constraint.name) for constraint in self._study.constraints]
         return {FEASIBLE, *map(worst_column, self._study.objectives), *margins}
-
-
-def _worst_codes(trials: Columns) -> list[str]:
-    cells = trials[WORST_POINTS].tolist() if WORST_POINTS in trials else []
-    return [code for cell in cells if cell for code in cell.split()]
 
 
 _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 1_000, 10_000

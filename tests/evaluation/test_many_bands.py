@@ -154,3 +154,44 @@ def test_explain_finds_what_a_condition_takes_away_among_many_bands():
     pick = designopt.run(study).pick(explain=True, samples=0)
     assert pick["housing"] == pytest.approx(91.6)
     assert {gain["eases"]: gain["gain"] for gain in pick.explanation}["heat"] == pytest.approx(0.5)
+
+
+def test_a_search_does_not_gather_on_the_edge_of_the_first_case():
+    """Each case admits a tenth of one size, so one design in a million holds in all."""
+
+    def fit(sizes, errors, which):
+        own = sizes[np.arange(len(sizes)), which.astype(int)]
+        return {"misfit": np.abs(own + errors.sum(axis=1) - 20 - 10 * which), "total": sizes.sum(axis=1)}
+
+    study = {
+        "model": fit,
+        "fixed": {"errors": [0.0] * 7, "which": 0},
+        "variables": {"sizes": {"min": 0, "max": 100, "step": 1, "size": 6}},
+        "tolerances": {"errors": 0.01},
+        "cases": {f"case_{which}": {"fixed": {"which": which}} for which in range(6)},
+        "objectives": {"total": "min", "misfit": "min"},
+        "constraints": {"misfit": {"max": 5}},
+        "search": {"robust": True, "inside": 0},
+    }
+    trials = designopt.run(study, evaluations=2000).trials
+    assert trials.feasible[:2000].any()
+
+
+def test_a_design_behind_the_front_is_spared_the_full_check_once_a_checked_one_beats_it():
+    trap, corners = np.array([1, -1, -1, 1, 1, -1, 1, -1, 1, 1]), []
+
+    def load(errors, size):
+        corners.append(np.count_nonzero((np.abs(errors) == 1).all(axis=1) & (errors[:, :5] == -trap[:5]).all(axis=1)))
+        return {"cost": size + 40.0 * (errors @ trap == len(trap))}
+
+    study = {
+        "model": load,
+        "fixed": {"errors": [0.0] * len(trap)},
+        "variables": {"size": {"min": 1, "max": 100, "step": 1}},
+        "tolerances": {"errors": 1},
+        "objectives": {"cost": "min"},
+        "search": {"robust": True, "inside": 0},
+    }
+    assert designopt.run(study).front.worst_cost.tolist() == [41]
+    # A full check meets 32 of the counted corners. The forty designs that seem better than 41 would take 1,280.
+    assert sum(corners) < 600
