@@ -143,6 +143,7 @@ def _describe(choice: Choice, stored: Values, display: Display) -> dict[str, Any
         return [in_units(text, display) for text in texts if text]
 
     worst = choice.worst or choice.values
+    rate = choice.rates.sentence().replace("`", "") if choice.rates else ""
     constraints = [
         {
             "name": constraint.name,
@@ -160,7 +161,7 @@ def _describe(choice: Choice, stored: Values, display: Display) -> dict[str, Any
         "alerts": prose(*choice.alerts),
         "warnings": prose(*choice.warnings),
         "verdict": choice.verdict.value,
-        "sentences": prose(choice.verdict_sentence(), closest_sentence(choice, display), choice.check_sentence()),
+        "sentences": prose(choice.verdict_sentence(), rate, closest_sentence(choice, display), choice.check_sentence()),
         "production": prose(*choice.finding_sentences(all_of_them=True)),
         "changed": {name: number(choice.values[name], name) for name in differing(choice.values, stored, stored)},
         "objectives": {

@@ -28,7 +28,7 @@ from designopt._result.active_constraints import (
     trials_numbered,
 )
 from designopt._result.convergence import convergence, standing
-from designopt._result.coverage import describe_front_check
+from designopt._result.coverage import describe_front_check, describe_front_rates
 from designopt._result.front_text import describe_starts
 from designopt._result.infeasibility import explain_infeasible
 from designopt._result.reader import StoredResult
@@ -114,7 +114,7 @@ def _content(
         starts=describe_starts(result, display),
         thinning=_thinning(designs),
         infeasible=[] if length(result.front) else explain_infeasible(result, display),
-        check=describe_front_check(result.record) if result.front_part.rows else "",
+        check=_check(result),
         findings=[*_known_failures(findings, display), *unreadable],
         failures=_failures(result),
         stuck=stuck_variables(result, display),
@@ -123,6 +123,11 @@ def _content(
         plain_table=_plain_table(leading, result.record, display),
         data=designs.data | _facts(label, result, code, assessed, display) | drawings,
     )
+
+
+def _check(result: StoredResult) -> str:
+    checked = describe_front_check(result.record) if result.front_part.rows else ""
+    return f"{checked} {describe_front_rates(result.record, result.front)}".replace("`", "").strip()
 
 
 def _facts(
@@ -144,6 +149,7 @@ def _facts(
         "cases": [{"name": name, "fixed": _case_inputs(case, record, display)} for name, case in record.cases.items()],
         "robust": record.has_scenarios,
         "tolerancesApplied": record.robust or bool(record.rates),
+        "rateColumns": record.rate_columns,
         "starts": record.starts,
         "trialCount": result.trial_count,
         "objectives": [

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from designopt._columns import margin_column
+from designopt._columns import FAILURE_RATE_HIGH, margin_column, rate_column
 from designopt._evaluation.contributions import find_contributions, sample_parts
 from designopt._evaluation.runner import Runner
 from designopt._pick.choice import Choice
 from designopt._pick.shares import affordable_parts, notable, why_no_shares
 from designopt._reading.display import Display
+from designopt._result.coverage import rate_cell
 from designopt._study.study import Study, StudyConstraint
 from designopt._text import labelled
 from designopt.typing import Array, Columns
@@ -36,6 +37,8 @@ def describe_scatter(choice: Choice, runner: Runner, display: Display) -> dict[s
             chart = _histogram(choice, study, constraint, columns, display)
             chart["shares"] = [[name, round(share, 3)] for name, share in notable(shares[constraint.name]).items()]
             chart |= {"violating": int((margins < 0).sum()), "absent": int(np.isnan(margins).sum())}
+            if choice.values.get(FAILURE_RATE_HIGH, 0) > 0:
+                chart["rate"] = rate_cell(choice.values, rate_column(constraint.name))
             charts.append((known.mean() / known.std(), chart))
     nearest = [chart for _, chart in sorted(charts, key=lambda found: found[0])[:_MOST_CONSTRAINTS]]
     return {"parts": len(next(iter(columns.values()))), "charts": nearest, "more": len(charts) - len(nearest)}
@@ -47,9 +50,16 @@ def _histogram(
     """Of the value itself where it has fixed limits. Otherwise of the margin, which is the worst of a part's."""
     name, limits, found = margin_column(constraint.name), [0.0], constraint.range
     label = "worst margin in service" if study.cases or study.conditions else "margin"
-    is_plain = found and not any(key == "equals" or limit.column for key, limit in found.bounds.items())
+    steady = set() if study.model.as_built else study.fixed.keys() - choice.tolerances.keys()
+    is_plain = found and all(
+        key != "equals" and (not limit.column or limit.column in steady) for key, limit in found.bounds.items()
+    )
     if found and is_plain and found.column in columns and not (study.cases or study.conditions):
-        name, label, limits = found.column, found.column, [limit.number for limit in found.bounds.values()]
+        name = label = found.column
+        limits = [
+            np.ravel(limit.of(lambda other: np.array([study.fixed[other]]), np.zeros(1)))[0]
+            for limit in found.bounds.values()
+        ]
     unit = choice.unit(name)
     values: Array = display.column(columns[name].astype(float), unit)
     counts, edges = np.histogram(values[np.isfinite(values)], _BINS)

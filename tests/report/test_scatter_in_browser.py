@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -30,3 +32,24 @@ def test_the_report_shows_the_parts_between_their_limits_and_the_shares(browser,
     middles = 25.4 * np.reshape(x, (-1, 2)).mean(axis=1)
     assert np.average(middles, weights=y[::2]) == pytest.approx(0.1, abs=0.001)
     assert np.average((middles - 0.1) ** 2, weights=y[::2]) ** 0.5 == pytest.approx(0.05, rel=0.02)
+
+
+def test_the_report_of_a_rate_gives_the_rate_and_speaks_of_no_worst_case(browser, tmp_path):
+    study = {
+        "model": seat,
+        "fixed": {"bore": "40 mm"},
+        "variables": {"shaft": {"choices": [39.9, 39.8], "unit": "mm"}},
+        "tolerances": {"shaft": {"sd": "0.05 mm"}},
+        "objectives": {"clearance": "min"},
+        "constraints": {"clearance": {"max": "bore"}, "shaft": {"max": "bore"}},
+        "search": {"failure_rate": "100 ppm"},
+    }
+    designopt.run(study).report(tmp_path / "report.html")
+    with opened(new_tab(browser), tmp_path / "report.html") as page:
+        design, table, scatter = (page.inner_text(f"#{name}") for name in ("design", "table", "scatter"))
+    for text in (design, table, scatter):
+        assert float(re.search(r"(3\S+) ppm", text)[1]) == pytest.approx(31.7, rel=0.03)
+    assert "Failure rate: none found" in scatter
+    assert "Margins, at the allowed failure rate" in design
+    assert "worst" not in design
+    assert "corners" not in design

@@ -39,6 +39,16 @@ function assessedValue(design, field) {
   return isChanged ? numberOf(changed[field.name]) : valueOf(design, field);
 }
 
+const hasRates = (result) => result.rateColumns.length > 0;
+
+/** A failure rate as the terminal prints it: in ppm, and never as 0. Null for any other field. */
+function rateText(design, field, rate) {
+  if (rate === null || !design.result.rateColumns.includes(field?.name)) return null;
+  if (rate > 0) return rate < 0.9995e-3 ? formatValue(1e6 * rate, "ppm", 3) : percent(rate, 3);
+  const bound = design.result.fields.get("failure_rate_high");
+  return field.name === "failure_rate" ? `< ${rateText(design, bound, valueOf(design, bound))}` : "none found";
+}
+
 const marginUnit = (result, name) => result.fields.get(`margin_${name}`)?.unit;
 
 /** A margin as a share of the size of the design's own limit; null where there is none. */
@@ -66,6 +76,10 @@ function marginText(design, found) {
 
 function marginTitle(design) {
   const { fresh, atWorst } = assessmentOf(design);
+  if (hasRates(design.result)) {
+    const isOwn = fresh || valueOf(design, design.result.fields.get("failure_rate")) !== null;
+    return isOwn ? "Margins, at the allowed failure rate" : "Margins, roughly at the allowed failure rate";
+  }
   if (fresh) return atWorst ? "Margins, in the worst case" : "Margins of the nominal part";
   if (!design.result.robust) return "Margins";
   const checkedAt = valueOf(design, design.result.fields.get(design.result.marginsAt));

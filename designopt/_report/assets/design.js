@@ -44,7 +44,7 @@ function drawDesign() {
     isFeasible(design) && verdictBox(design, assessment),
     [...assessment.warnings, ...remarks(design)].map((remark) => element("p", { class: "callout" }, remark)),
     isFeasible(design) && commandBox("command", `designopt pick ${result.folder}${runOptions(result)} `, `--trial ${design.trial}`),
-    titled("Objectives", result.robust || assessment.atWorst ? worstTable(design, assessment) : valueTable(design, objectives)),
+    titled("Objectives", result.robust || (assessment.atWorst && !hasRates(result)) ? worstTable(design, assessment) : valueTable(design, objectives)),
     role("catalogue").length > 0 && titled("Catalogue", valueTable(design, role("catalogue"))),
     part.length > 0 && titled("The design", assessment.sketches.map(sketchFigure), valueTable(design, part, tolerances)),
     isLong && folded("Variables", role("variable")),
@@ -131,7 +131,7 @@ function sketchFigure({ title, svg, caption, error }) {
 function valueCell(design, field, value = assessedValue(design, field)) {
   const uncertainty = valueOf(design, design.result.fields.get(`uncertainty_${field?.name}`));
   const spread = uncertainty === null ? "" : ` ± ${formatValue(uncertainty, field.unit, 2)}`;
-  return element("td", { title: value ?? undefined }, formatValue(value, field?.unit, 6) + spread);
+  return element("td", { title: value ?? undefined }, rateText(design, field, value) ?? formatValue(value, field?.unit, 6) + spread);
 }
 
 const nameCell = (name, description) => element("th", { scope: "row", title: description }, breakable(name));
@@ -166,6 +166,7 @@ function worstTable(design, assessment) {
 }
 
 function toleranceNote({ result }, { fresh }) {
+  if (hasRates(result)) return "The values are those of the nominal part. The pick command samples the failure rate again.";
   const basis = fresh ? ", so its front is that of nominal parts." : ": all values here are those of the nominal part.";
   const applied = result.tolerancesApplied ? "" : `The search did not apply the tolerances${basis} `;
   return `${applied}The pick command estimates the yield, and the next report shows what it found.`;

@@ -22,7 +22,8 @@ function pinRows(pinned) {
   const valueRow = (name) =>
     row(name, (design) => {
       const field = design.result.fields.get(name);
-      return field && quantity(assessedValue(design, field), field.unit);
+      const rate = rateText(design, field, assessedValue(design, field));
+      return rate ? { text: rate } : field && quantity(assessedValue(design, field), field.unit);
     });
   const worstRow = (name) =>
     row(`${name}, worst case`, ({ result }, { objectives }) => {

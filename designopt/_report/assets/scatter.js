@@ -16,9 +16,13 @@ function drawScatter() {
   byId("scatter-note").replaceChildren(...scatterNote(design, found));
   removeCharts(list);
   // All frames come first: their number decides how wide each chart is.
-  const frames = (found?.charts ?? []).map(({ name, shares, violating, absent }) => {
+  const frames = (found?.charts ?? []).map(({ name, shares, violating, absent, rate }) => {
     const chart = element("div", { class: "chart" });
-    const facts = [violating && `${counted(violating, "part")} beyond the limit.`, absent && `${counted(absent, "part")} without a value.`];
+    const facts = [
+      violating && `${counted(violating, "part")} beyond the limit.`,
+      absent && `${counted(absent, "part")} without a value.`,
+      rate && `Failure rate: ${rate}.`,
+    ];
     const share = ([tolerance, size]) =>
       element("div", { class: "margin" }, element("div", {}, element("span", {}, tolerance), element("span", {}, percent(size))), bar(size));
     const caption = element("figcaption", { class: "note" }, facts.filter(Boolean).join(" "));
@@ -32,9 +36,10 @@ function scatterNote(design, found) {
   if (found && !found.charts.length) return ["The tolerances change no constraint of this design."];
   if (found) {
     const more = found.more ? ` ${counted(found.more, "constraint")} further from the limit are left out.` : "";
+    const rates = found.charts[0].rate ? "the rates come from importance sampling" : "the pick command gives the rate";
     return [
-      `${counted(found.parts, "part")} against each limit, the red line. That is too few to show rare failures: the pick command ` +
-        `gives the rate. The bars below are each tolerance's share of the variance.${more}`,
+      `${counted(found.parts, "part")} against each limit, the red line. That is too few to show rare failures: ${rates}. ` +
+        `The bars below are each tolerance's share of the variance.${more}`,
     ];
   }
   const nearest = nearestTo(design, design.result.leading.filter(scatterOf));

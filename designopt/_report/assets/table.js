@@ -71,7 +71,7 @@ function drawTable() {
   const { rows, ties } = table;
   const few = byId("differing").checked;
   const page = few ? 0 : table.page;
-  const columns = unique([results[0].fields.get("trial"), ...state.columns]);
+  const columns = unique([results[0].fields.get("trial"), ...state.columns, results.every(hasRates) && results[0].fields.get("failure_rate")]);
   const labels = [
     results.length > 1 && {
       name: "result",
@@ -159,7 +159,7 @@ function tableRow(design, labels, columns, ties) {
     return element(
       "td",
       { class: field.kind === "text" ? "text" : undefined, title: value ?? undefined },
-      formatValue(value, "", 5, field.unit === "in"),
+      rateText(design, field, value) ?? formatValue(value, "", 5, field.unit === "in"),
     );
   };
   return element(
