@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designopt._columns import FEASIBLE, entries, margin_column, repeated, score_column
+from designopt._columns import FEASIBLE, entries, margin_column, repeated, score_column, take
 from designopt._evaluation.distributions import FROM_DRAWS
 from designopt._evaluation.model_call import read_only
 from designopt._evaluation.perturbation import extent, standard_deviation
@@ -20,7 +20,7 @@ _FEWEST_PAIRS, _MOST_PAIRS = 64, 2048
 """For each tolerance. With fewer, chance would err more than a linear model does."""
 _WIDENINGS = (1.0, 1.5, 2.25, 3.5)
 """Of the draws, until enough parts fail to tell the tolerances apart."""
-_ENOUGH_FAILURES = 0.01
+_ENOUGH_FAILURES, _FEWEST_IF_SCREENED = 0.01, 30
 _SIGNIFICANT = 3.5
 """Standard errors. Of ten equal tolerances, hardly ever one then seems to stand out."""
 
@@ -51,8 +51,9 @@ class Tightening:
 class _Parts:
     """Of one design. A shift may pass the end of its band, as a part of a normal distribution does."""
 
-    def __init__(self, runner: Runner, design: Columns) -> None:
+    def __init__(self, runner: Runner, design: Columns, scenarios: Scenarios | None = None) -> None:
         self._runner, self._design, self.study = runner, design, runner.study
+        self._scenarios = scenarios or full_check(self.study, tolerances=False)
         self.bands = sorted(self.study.tolerances, key=lambda band: band.name)
         nominal = read_only({name: repeated(value, 1) for name, value in self.study.fixed.items()} | design)
         with np.errstate(all="ignore"):
@@ -71,7 +72,7 @@ class _Parts:
 
     def evaluate(self, shifts: Array, *, with_sides: bool = False) -> Columns:
         """In every case, and at the worst of the conditions."""
-        scenarios = full_check(self.study, tolerances=False)
+        scenarios = self._scenarios
         if with_sides:
             scenarios = replace(scenarios or Scenarios(()), smooth=True)
         parts = at_points(self.bands, self._design, shifts[:, None])
@@ -142,17 +143,25 @@ def _deciding_side(columns: Columns, constraint: str, cases: int) -> Array:
     return min(scattering, key=lambda found: found[0])[1]
 
 
-def most_worth_tightening(runner: Runner, design: Columns, samples: int, seed: int) -> Tightening | None:
-    """Halves each tolerance in turn, about its middle, in the same `samples` parts. None if no part fails."""
-    made = _Parts(runner, design)
+def most_worth_tightening(
+    runner: Runner, design: Columns, samples: int, seed: int, screening: Scenarios | None = None
+) -> Tightening | None:
+    """Halves each tolerance in turn, about its middle, in the same `samples` parts. None if no part fails.
+
+    With a `screening`, parts are tried only there, and only those that fail are tried again.
+    """
+    made = _Parts(runner, design, screening)
     draws = np.random.default_rng(seed).standard_normal((samples, len(made.bands)))
     for widening in _WIDENINGS:
         shifts = made.shifts(widening * draws)
         before = made.evaluate(shifts)
-        if (~before[FEASIBLE]).mean() >= _ENOUGH_FAILURES:
+        if (~before[FEASIBLE]).sum() >= max(_ENOUGH_FAILURES * samples, _FEWEST_IF_SCREENED if screening else 0):
             break
     if before[FEASIBLE].all():
         return None
+    if screening:
+        rows = np.flatnonzero(~before[FEASIBLE])[: max(samples // len(made.bands), _FEWEST_IF_SCREENED)]
+        shifts, before = shifts[rows], take(before, rows)
     totals = _violations(made, before).sum(axis=1, keepdims=True)
     failures, severities = [], []
     for halved in np.eye(len(made.bands), dtype=bool):

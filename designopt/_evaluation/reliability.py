@@ -40,14 +40,12 @@ _LEARNT_FROM = 256
 _LEAST_PRIORITY, _PRIORITY_IF_FAILED = 0.01, 0.2
 FEWEST_FOR_SMALL_RATES = 1_000
 """With fewer parts to spend, failures are only counted."""
-FIRST_ORDER = (
-    "To spare a slow model, the rate is a first-order approximation, and may be too low. "
-    f"`designopt pick --samples {FEWEST_FOR_SMALL_RATES}` confirms it by sampling some thousand parts."
-)
+_CONFIRMING = f"`designopt pick --samples {FEWEST_FOR_SMALL_RATES}` confirms it by sampling some thousand parts."
+FIRST_ORDER = f"To spare a slow model, the rate is a first-order approximation, and may be too low. {_CONFIRMING}"
 _ENOUGH_FAILURES, _ENOUGH_IF_ASKED = 1_000, 150
 """Of a Monte Carlo sample, whose own rate then stands: to 6 %, or to 16 % where the user chose its size."""
 _WORTH_TIGHTENING, _HARDLY_FEWER = 1e-9, 0.95
-_TIGHTENING_EVALUATIONS, _FEWEST_TO_TIGHTEN = 100_000, 300
+_TIGHTENING_EVALUATIONS, _TIGHTENING_PASSES = 100_000, 4
 _AUDIT_EVALUATIONS, _FEWEST_AUDITED, _MOST_AUDITED = 4_000, 8, 64
 _WORTH_AUDITING, _AUDITS, _MOST_POINTS = 100, 4, 24
 _REACH, _HUGE = 2.0, 1e100
@@ -86,7 +84,7 @@ class FailureRates:
     def sentence(self) -> str:
         value, low, high = map(format_rate, self.whole)
         if math.isnan(self.whole.high):
-            return f"Failure rate about {value}. {FIRST_ORDER}"
+            return f"Failure rate about {value}. That is an approximation, and may be too low. {_CONFIRMING}"
         confidence = f"{CONFIDENCE * 100:.0f} % confidence"
         if not self.whole.value:
             search = "" if self.is_counted else " A search for rarer failures found none."
@@ -270,6 +268,16 @@ class Parts:
             outcomes[rows] += (fails > outcomes[rows]) / chances[rows, None]
         return outcomes
 
+    def tightening(self, samples: int, seed: int) -> Tightening | None:
+        """With conditions, parts are only screened. So there may be more than `samples`, or fewer."""
+        runner, study = self._runner, self._study
+        if not study.conditions:
+            return most_worth_tightening(runner, self._design, samples, seed)
+        pool = tuple(dict.fromkeys([*self._pool, *self._worst_places()]))
+        points = len(study.by_case) + len(pool)
+        count = min(samples * _points_a_part(study), _TIGHTENING_EVALUATIONS) // (points * _TIGHTENING_PASSES)
+        return most_worth_tightening(runner, self._design, max(count, 1), seed, replace(self._screening, pool=pool))
+
     def counted(self, margins: Array) -> FailureRates:
         """Of a Monte Carlo sample."""
         failed = ((margins < 0) @ self._events().T).sum(axis=0).tolist()
@@ -356,29 +364,20 @@ def estimate_yield(
     rates = counted = parts.counted(margins)
     worst = _worst_parts(margins)
     rarest = min(rate.value for rate in counted.limits.values())
-    if samples >= FEWEST_FOR_SMALL_RATES and rarest * samples < (_ENOUGH_IF_ASKED if is_asked else _ENOUGH_FAILURES):
-        is_cheap = study.quick and not study.has_scenarios
-        rates = parts.rates(rng, most=None if is_cheap else min(2 * samples, _MOST_PARTS), seeds=draws[worst])
+    # Importance sampling gives few dear parts the whole check, so it is affordable where a large sample is not.
+    is_due = bool(study.settings.rates) and has_dear_parts(study) and not is_asked
+    is_rare = rarest * samples < (_ENOUGH_IF_ASKED if is_asked else _ENOUGH_FAILURES)
+    if is_rare and (samples >= FEWEST_FOR_SMALL_RATES or is_due):
+        most = None if is_due or (study.quick and not study.has_scenarios) else min(2 * samples, _MOST_PARTS)
+        rates = parts.rates(rng, most=most, seeds=draws[worst], for_verdict=is_due)
         if not rates.whole.value and (counted.whole.value or counted.whole.high < rates.whole.high):
             rates = replace(counted, is_counted=bool(counted.whole.value))
     tightening = None
     if counted.whole.value or rates.whole.value > _WORTH_TIGHTENING:
-        tightening = _tightening(runner, design, samples, seed)
+        tightening = parts.tightening(samples, seed)
     failed, low, high = counted.whole
     good = (samples - round(failed * samples)) / samples
     return Yield(good, 1 - high, 1 - low, samples, seed, counted.shares, rates, tightening, 2 * quantiles[worst] - 1)
-
-
-def _tightening(runner: Runner, design: Columns, samples: int, seed: int) -> Tightening | None:
-    """With conditions it takes fewer parts, at the corners alone; and is left out where even those cost too much."""
-    study, check = runner.study, full_check(runner.study, tolerances=False)
-    if not (check and check.bands):
-        return most_worth_tightening(runner, design, samples, seed)
-    affordable = _TIGHTENING_EVALUATIONS // (check.points(study) * len(study.tolerances))
-    if affordable < _FEWEST_TO_TIGHTEN:
-        return None
-    with Runner(replace(study, settings=replace(study.settings, inside=0))) as at_corners:
-        return most_worth_tightening(at_corners, design, min(samples, affordable), seed)
 
 
 def _worst_parts(margins: Array) -> list[int]:

@@ -72,3 +72,21 @@ def test_where_failures_are_rare_a_tail_counts_more_than_a_variance():
 
 def test_nothing_is_worth_tightening_if_no_part_can_fail():
     assert analysed(most_worth_tightening, {"a": 0.1, "b": 0.1}, 30.3, 1000, 0) is None
+
+
+def test_a_tolerance_is_named_for_tightening_though_there_are_many_cases_and_conditions():
+    def play(size, wide, narrow, relief, a, b, c, d):
+        return {"play": size - wide - narrow + relief - 0.1 * (a + b + c + d)}
+
+    study = {
+        "model": play,
+        "fixed": {"wide": 0.0, "narrow": 0.0, "relief": 0.0},
+        "variables": {"size": {"choices": [2.5]}},
+        "tolerances": {"narrow": {"sd": 0.3}, "wide": {"sd": 1}},
+        "conditions": {name: {"min": -1, "max": 1} for name in "abcd"},
+        "cases": {f"case_{at}": {"fixed": {"relief": 0.1 * (11 - at)}} for at in range(12)},
+        "objectives": {"size": "min"},
+        "constraints": {"play": {"min": 0}},
+    }
+    with pytest.warns(UserWarning, match="Poor yield"):
+        assert "Most worth tightening: wide" in str(designopt.run(study).pick(samples=200))
