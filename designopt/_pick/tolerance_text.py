@@ -25,7 +25,8 @@ def deviations(study: Study, band: Band, design: Columns) -> tuple[float, float]
 def tolerance_text(study: Study, band: Band, design: Columns, display: Display = AS_STORED) -> str:
     """Such as "±2 %", "+0.1/-0.02 mm, Cpk 1.33" or "+0.025/0 mm (H7)"."""
     if not isinstance(band.size, str):
-        return display.prose(band.text)
+        # No corner is checked under a failure rate.
+        return display.prose(band.text.partition(", corners at")[0] if study.settings.rates else band.text)
     (lower, upper), unit = deviations(study, band, design), study.banded(band).unit
     if is_missing(lower):
         return f"none ({band.text})"

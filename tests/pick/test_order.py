@@ -196,13 +196,18 @@ def hub():
 def test_an_order_demands_the_fit_and_the_process_that_the_design_counts_on(hub, tmp_path):
     with pytest.warns(UserWarning, match="also counts on the scatter of friction, which"):
         words = ordered(hub, tmp_path / "order.html")
-    expected = ["Bore 40 mm +0.025/0 mm H7, Cpk at least 1.33", "Diameter 40 mm +0.059/+0.043 mm s6, Cpk at least 1.33"]
+    expected = [
+        "Bore 40 mm +0.025/0 mm H7, Cpk at least 1.33",
+        "shaft 40 mm +0.059/+0.043 mm s6, Cpk at least 1.33, centred",
+    ]
     assert missing([*expected, "340 MPa (sd 6 %) the mean, with at most this sd, lognormal"], words) == []
     assert "draft" not in words.lower()
 
 
 def test_an_unequal_band_in_inches_allows_no_part_that_was_not_checked(hub, tmp_path):
-    found = re.search(r"Diameter (\S+) in (\S+)/(\S+) in", ordered(hub, tmp_path / "order.html", units="inch"))
+    found = re.search(
+        r"Diameter of the shaft (\S+) in (\S+)/(\S+) in", ordered(hub, tmp_path / "order.html", units="inch")
+    )
     size, upper, lower = (25.4 * float(number) for number in found.groups())
     assert 40.043 <= size + lower < 40.0435
     assert 40.0585 < size + upper <= 40.059

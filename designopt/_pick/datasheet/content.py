@@ -82,6 +82,8 @@ class _Composer:
                 f"{UNCHECKED} The design was not checked with this tolerance, and may violate a constraint within it."
             )
         ranges = "A range is what results at the corners of the tolerances." if corners else ""
+        if ranges and self.record.rates:
+            ranges += " An sd counts three times. Hardly a part is at a corner, so a range may pass a limit."
         if self.record.cases:
             ranges = f"These are the results in the case {next(iter(self.record.cases))}. {ranges}".strip()
         if not demanded:

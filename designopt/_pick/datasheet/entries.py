@@ -188,6 +188,8 @@ class EntryWriter:
             words.insert(0, "the mean, with at most this sd")
         elif cpk := implied_cpk(self._study, found, self._choice.design):
             words.insert(0, f"Cpk at least {math.ceil(round(100 * cpk, 6)) / 100:g}")
+            # A process off the middle can have the same Cpk, and put far more parts near one end.
+            words.append("centred")
         return ", ".join(words)
 
     def is_unchecked(self, entry: Entry) -> bool:

@@ -72,16 +72,14 @@ def _long_joint(values: Values) -> Alert | None:
 
 def _datasheet(values: Values) -> tuple[EntryGroup, ...]:
     entry = Entry.of(values)
-    hub = (
+    parts = (
         entry("Bore", "bore", "mm"),
-        entry("Outside diameter", "hub_diameter", "mm"),
+        entry("Outside diameter of the hub", "hub_diameter", "mm"),
         entry("Length of the joint", "length", "mm"),
         entry("Roughness Rz of the bore", "hub_roughness", "µm", "at most"),
         entry("Yield strength of the hub", "hub_strength", "MPa", "at least"),
-    )
-    shaft = (
-        entry("Diameter", "shaft", "mm"),
-        *([entry("Inside diameter", "shaft_bore", "mm")] if values.get("shaft_bore") else []),
+        entry("Diameter of the shaft", "shaft", "mm"),
+        *([entry("Inside diameter of the shaft", "shaft_bore", "mm")] if values.get("shaft_bore") else []),
         entry("Roughness Rz of the shaft", "shaft_roughness", "µm", "at most"),
         entry("Yield strength of the shaft", "shaft_strength", "MPa", "at least"),
     )
@@ -95,7 +93,7 @@ def _datasheet(values: Values) -> tuple[EntryGroup, ...]:
         entry("Force to press on", "press_force", "N"),
         entry("Or heat the hub to", "joining_temperature", "degC"),
     )
-    return EntryGroup("Hub", hub, demanded=True), EntryGroup("Shaft", shaft, demanded=True), EntryGroup("Joint", joint)
+    return EntryGroup("Hub and shaft", parts, demanded=True), EntryGroup("Joint", joint)
 
 
 @model(
