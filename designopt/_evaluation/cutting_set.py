@@ -138,12 +138,16 @@ class _Check:
         """Corners in every case first, since they drop most designs."""
         nominal = [batch for batch in known if batch.shifts is None and self._has_targets(batch.moved.study)]
         attacks = [_Attack(self, batch, rows) for batch in nominal]
+        thorough = attacks
+        if not self.scenarios.is_full and len(attacks) > 1:
+            # A search spends the dear steps on one case in each batch. Its pool passes on what they find.
+            thorough = [attacks[np.random.default_rng(self.scenarios.seed).integers(len(attacks))]]
         for attack in attacks:
             attack.note([batch for batch in known if batch.case == attack.case and batch.shifts is not None])
             if not self.scenarios.has_few_bands:
-                attack.corners()
+                attack.corners(costly=attack in thorough)
         if self.study.settings.inside:
-            for attack in attacks:
+            for attack in thorough:
                 attack.inside()
         if self.scenarios.to_beat is None or self.scenarios.has_few_bands:
             return
@@ -231,17 +235,18 @@ class _Attack:
                     np.searchsorted(self._rows, batch.rows[among]), shifts, batch.targets(self._widths)[:, among]
                 )
 
-    def corners(self) -> None:
+    def corners(self, *, costly: bool) -> None:
         self._pool_low = self._points.low.copy()
         check, bands = self._check, len(self._bands)
         if not check.scenarios.is_full or 2**bands > ALL_CORNERS_UP_TO:
-            self._follow(self._points.corners, np.arange(len(self._rows)), costly=True)
+            self._follow(self._points.corners, np.arange(len(self._rows)), costly=costly)
         shifts = corner_shifts(bands)
         if not check.scenarios.is_full:
             # Another sample in each batch, so that the pool comes to know every corner that matters.
             shifts = np.random.default_rng(check.scenarios.seed).choice([-1.0, 1.0], (_SAMPLED_IN_A_SEARCH, bands))
         batches = check.visit(self.case, self._rows, shifts[:, None], droppers_first=False)
-        check.run_costly(batches)
+        if costly:
+            check.run_costly(batches)
         self.note(batches)
 
     def inside(self) -> None:
