@@ -358,3 +358,23 @@ def test_explain_says_what_each_case_and_condition_takes_away():
     )
     assert gains["stress"]["edit"] == "Under [cases.heavy], give stress max = 4.4."
     assert "Without the case heavy: " in repr(pick)
+
+
+def test_explain_lists_what_each_part_of_the_duty_takes_from_the_design_itself():
+    study = {
+        "model": lambda size, load, heat: {"sag": load * (1 + heat) / size},
+        "variables": {"size": {"choices": [1, 2]}},
+        "cases": {"light": {"fixed": {"load": 4}}, "heavy": {"fixed": {"load": 6}}},
+        "conditions": {"heat": {"min": -0.1, "max": 0.1}},
+        "tolerances": {"size": 0.4},
+        "objectives": {"sag": "min"},
+        "search": {"robust": True},
+    }
+    lines = [" ".join(line.split()) for line in repr(designopt.run(study).pick(explain=True, samples=0)).splitlines()]
+    first = lines.index("nominal, in the case light 2")
+    assert lines[first + 1 : first + 5] == [
+        "the case heavy 3 50 %",
+        "the tolerance of size 2.5 25 %",
+        "the condition heat 2.2 10 %",
+        "all together 4.125 106 %",
+    ]

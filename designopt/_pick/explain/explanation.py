@@ -56,6 +56,8 @@ class Explanation:
     notes: list[str] = field(default_factory=list)
     openings: list[str] = field(default_factory=list)
     """Lines on how far each tolerance can be opened, in the units of the pick."""
+    losses: list[str] = field(default_factory=list)
+    """Lines on what each case, condition and tolerance takes from this design, likewise."""
 
     def rows(self) -> list[dict[str, Any]]:
         """For JSON and for Python."""
@@ -108,9 +110,10 @@ def describe_explanation(explanation: Explanation, record: Record, display: Disp
     notes = [display.prose(note) for note in explanation.notes]
     if explanation.openings:
         notes += ["", *explanation.openings]
+    lines = ["", *explanation.losses, ""] if explanation.losses else [""]
     if not explanation.gains:
-        return ["", "No relaxation was found that gains.", *notes]
-    lines = ["", "What relaxing would buy, best first:"]
+        return [*lines, "No relaxation was found that gains.", *notes]
+    lines.append("What relaxing would buy, best first:")
     for place, gain in enumerate(explanation.gains, 1):
         buys, *details = explanation.sentences(gain, record, display)
         lines += [f"{place:2}. {buys}", *(f"    {detail}" for detail in details)]

@@ -15,6 +15,7 @@ from designopt._evaluation.runner import Runner, evaluate_given
 from designopt._evaluation.scenarios import full_check
 from designopt._pick.choice import Choice
 from designopt._pick.explain.explanation import MOST_TRIED, Explanation, Gain, store_explanation, varied_inputs
+from designopt._pick.explain.losses import describe_losses
 from designopt._pick.explain.openings import describe_openings
 from designopt._pick.explain.relaxations import (
     RELAXATION,
@@ -75,8 +76,9 @@ def explain_pick(
     # A few checks of one design cost far less than a search.
     is_fast = seconds <= _SLOW_SECONDS or (choice.study is not None and choice.study.quick)
     if is_fast and not record.noise and record.repeats == 1:
-        openings = describe_openings(choice, code, display)
+        openings, losses = describe_openings(choice, code, display), describe_losses(choice, aims[0].objective, display)
     else:
+        losses = []
         openings = [f"{_why_not_searched(choice)}, so no wider tolerances were tried."] if choice.tolerances else []
     if aims[0].held:
         notes.append("Only designs that are no worse in any objective were counted.")
@@ -85,7 +87,7 @@ def explain_pick(
     is_numbered = TRIAL in choice.values and preference.trial is None
     title = f"trial {choice.values[TRIAL]}, {choice.reason}" if is_numbered else choice.reason
     explanation = Explanation(
-        title, varied_inputs(row(choice.design, 0), record), aims[0].start, gains, notes, openings
+        title, varied_inputs(row(choice.design, 0), record), aims[0].start, gains, notes, openings, losses
     )
     if result.decision:
         return explanation
