@@ -12,13 +12,15 @@ from designopt._pick.shares import affordable_parts, notable, why_no_shares
 from designopt._reading.display import Display
 from designopt._result.coverage import rate_cell
 from designopt._study.study import Study, StudyConstraint
-from designopt._text import labelled
+from designopt._text import format_rate, labelled
 from designopt.typing import Array, Columns
 
 _SECONDS = 0.5
 _FEWEST_PARTS, _MOST_PARTS = 256, 4096
 _BINS = 32
 _MOST_CONSTRAINTS = 12
+_NEGLIGIBLE_RATE = 1e-9
+"""A sample has few parts so far out, and no distribution is known there."""
 
 
 def describe_scatter(choice: Choice, runner: Runner, display: Display) -> dict[str, Any] | None:
@@ -38,10 +40,16 @@ def describe_scatter(choice: Choice, runner: Runner, display: Display) -> dict[s
             chart["shares"] = [[name, round(share, 3)] for name, share in notable(shares[constraint.name]).items()]
             chart |= {"violating": int((margins < 0).sum()), "absent": int(np.isnan(margins).sum())}
             if choice.values.get(FAILURE_RATE_HIGH, 0) > 0:
-                chart["rate"] = rate_cell(choice.values, rate_column(constraint.name))
+                chart["rate"] = _rate(choice, rate_column(constraint.name))
             charts.append((known.mean() / known.std(), chart))
     nearest = [chart for _, chart in sorted(charts, key=lambda found: found[0])[:_MOST_CONSTRAINTS]]
     return {"parts": len(next(iter(columns.values()))), "charts": nearest, "more": len(charts) - len(nearest)}
+
+
+def _rate(choice: Choice, column: str) -> str:
+    if 0 < choice.values[column] < _NEGLIGIBLE_RATE:
+        return f"under {format_rate(_NEGLIGIBLE_RATE)}"
+    return rate_cell(choice.values, column)
 
 
 def _histogram(

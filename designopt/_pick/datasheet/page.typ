@@ -85,7 +85,7 @@
     image(bytes(picture.svg), format: "svg", width: 100%)
     note(picture.caption)
   }))
-  if sheet.columns.len() > 0 { pair(stroke: (x, _) => if x == 0 or sheet.columns.at(x, default: (heading: "")).heading == sheet.columns.first().heading { 1.2pt } else { 0.5pt + luma(153) }, ..sheet.columns.map(column)) }
+  if sheet.columns.len() > 0 { pair(columns: sheet.columns.map(_ => 1fr), stroke: (x, _) => if x == 0 or sheet.columns.at(x).heading == sheet.columns.first().heading { 1.2pt } else { 0.5pt + luma(153) }, ..sheet.columns.map(column)) }
   if sheet.constraints.len() > 0 { constraints }
   for part in sheet.grids { labelled-grid(part) }
   for row in sheet.paragraphs { par(small[#strong(row.label + ":") #row.value]) }
