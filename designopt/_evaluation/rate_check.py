@@ -5,7 +5,8 @@ margin lies below the nominal one. Where constraints share a rate, their margins
 is zero when the part fails just as often as it may.
 
 An analysis goes from cheap to dear, and a design leaves it once it clearly fails: the first order, case by case; the
-corrections; the nominal part between the corners of the conditions; and last the costly constraints.
+corrections; the nominal part between the corners of the conditions; and last the costly constraints. Where parts
+are dear, a search over steps is brief, and errs toward holding: its front is analysed again when it ends.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,6 +64,8 @@ _TRUSTED = 0.005
 """A slow model is not asked where the doubt is less."""
 _MOST_VALUES, _MOST_ROWS = 20_000, 16_000
 """Designs times tolerances that are analysed together, and parts in one call. Both keep arrays small."""
+_EVALUATIONS_A_PART = 100
+"""What the whole checks may cost, on average over a sample for a rate. A part that takes more is dear."""
 _MOST_NEIGHBOURS = 500
 _LEAST_RATE = 1e-15
 _NOMINAL_HOLDS = score_column("nominal part holds")
@@ -92,6 +95,26 @@ def reliability_index(rate: float) -> float:
     from scipy.special import ndtri
 
     return -float(ndtri(min(max(rate, _LEAST_RATE), 1 - _LEAST_RATE)))
+
+
+def is_continuous(study: Study) -> bool:
+    return any(isinstance(axis, Continuous) for axis in study.axes)
+
+
+def has_dear_parts(study: Study) -> bool:
+    """Whether only some parts of a sample for a rate can get the whole check."""
+    return bool(study.conditions) and checked_share(study) < 1
+
+
+def checked_share(study: Study) -> float:
+    """A costly constraint counts as much as the model."""
+    costly = sum(constraint.definition.costly for constraint in study.constraints)
+    return _EVALUATIONS_A_PART / (points_a_part(study) * (1 + costly))
+
+
+def points_a_part(study: Study) -> int:
+    check = full_check(study, tolerances=False)
+    return check.points(study) + len(study.by_case) * study.settings.inside if check else 1
 
 
 def with_neighbours(study: Study, check: RateCheck, trials: Columns) -> RateCheck:
@@ -153,7 +176,7 @@ def at_failure_rate(study: Study, designs: Columns, request: Request, evaluate: 
     if scenarios.to_beat is not None and holds.any():
         known = {name: repeated(value, count) for name, value in study.fixed.items()} | designs | columns
         own = to_minimise(known, study.deciding)[holds]
-        if check.thorough and any(isinstance(axis, Continuous) for axis in study.axes):
+        if check.thorough and is_continuous(study):
             own = own - _NEARLY_BEATEN * np.abs(own)
         wanted[holds] &= ~are_beaten(own, scenarios.to_beat)
 
@@ -329,6 +352,8 @@ class _Analysis:
         self._rated = study.rated()
         self._designs, self._evaluate, self._exhaustive = designs, evaluate, request.exhaustive
         self._cases = range(len(study.by_case)) if request.case is None else [request.case]
+        has_front = request.scenarios.to_beat is not None and len(request.scenarios.to_beat) > 0
+        self._is_brief = has_front and has_dear_parts(study) and not is_continuous(study)
         self._is_complete = np.zeros(self._count, bool)
         self._on_sphere = np.full((self._count, len(self._numbers) + 1), np.inf)
         """Each constraint's least margin, to the first order."""
@@ -391,12 +416,12 @@ class _Analysis:
             has_hope[one.design[counts & one.states.is_hopeless]] = self._exhaustive
 
         for one in found:
-            first_order(one.family.margins, one.states, open_states(one), frugal=not thorough)
+            first_order(one.family.margins, one.states, open_states(one), frugal=self._is_brief or not thorough)
             # A gradient alone proves no violation.
             states, is_left = one.states, ~has_hope[one.design]
             states.margin[is_left] = np.maximum(states.margin, np.minimum(states.origin, 0.0))[is_left]
             give_up(one)
-        for one in found if thorough and not costly else ():
+        for one in found if thorough and not (costly or self._is_brief) else ():
             one.states = LimitStates.join([one.states, other_regions(one.family.margins, one.states, open_states(one))])
             give_up(one)
         for one in found if thorough else ():
@@ -430,8 +455,12 @@ class _Analysis:
         rated = [self._numbers[name] for name in self._rated]
         with np.errstate(all="ignore"):
             losses, on_sphere = at_corners[:, rated] - nominal, self._on_sphere[:, rated]
-            could_decide = nominal < _TIGHT * (losses.clip(min=0.0) + at_corners[:, rated] - on_sphere)
-            for at, case in enumerate(self._cases):
+            backoffs = at_corners[:, rated] - on_sphere
+            could_decide = nominal < _TIGHT * (losses.clip(min=0.0) + backoffs)
+            if self._is_brief:
+                # A part of the back-off may be the same dip, passing the corner.
+                losses -= backoffs / 2
+            for at, case in () if self._is_brief else enumerate(self._cases):
                 if (among := could_decide & (worst_cases == at)).any():
                     losses[among] = on_sphere[among] - np.fmin(self._least_in_service(case, among), nominal[among])
         dips[:, rated] = np.nan_to_num(losses, posinf=0.0).clip(min=0.0)

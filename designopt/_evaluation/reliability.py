@@ -23,10 +23,10 @@ from designopt._errors import ModelError
 from designopt._evaluation.contributions import Tightening, most_worth_tightening
 from designopt._evaluation.importance_sampling import CONFIDENCE as CONFIDENCE
 from designopt._evaluation.importance_sampling import Rate, counted_rate, estimate_rates, wide_draws
+from designopt._evaluation.rate_check import checked_share, has_dear_parts, points_a_part
 from designopt._evaluation.request import Request, differing
 from designopt._evaluation.runner import Runner
 from designopt._evaluation.scenarios import Depth, Scenario, Scenarios, at_draws, full_check
-from designopt._study.study import Study
 from designopt._text import format_rate, listed
 from designopt.typing import Array, Columns, Mask, Values
 
@@ -34,8 +34,6 @@ _MODEL_FAILURE = "the model itself"
 _UNKNOWN = Rate(0.0, math.nan, math.nan)
 _MOST_PARTS, _MOST_PARTS_IF_COSTLY, _MOST_PARTS_IF_DEAR = 131_072, 8_192, 4_096
 """In the last sample for a rate."""
-_EVALUATIONS_A_PART = 100
-"""What the whole checks may cost, on average over a sample for a rate. A part that takes more is dear."""
 _LEARNT_FROM = 256
 _LEAST_PRIORITY, _PRIORITY_IF_FAILED = 0.01, 0.2
 FEWEST_FOR_SMALL_RATES = 1_000
@@ -131,22 +129,6 @@ class Yield:
                 effect = f"; with half of it, {left} of the parts fail{effect}"
             lines.append(f"Most worth tightening: {first}, at {tolerances[first]}{effect}.")
         return lines
-
-
-def has_dear_parts(study: Study) -> bool:
-    """Whether only some parts of a sample for a rate can get the whole check."""
-    return bool(study.conditions) and _checked_share(study) < 1
-
-
-def _checked_share(study: Study) -> float:
-    """A costly constraint counts as much as the model."""
-    costly = sum(constraint.definition.costly for constraint in study.constraints)
-    return _EVALUATIONS_A_PART / (_points_a_part(study) * (1 + costly))
-
-
-def _points_a_part(study: Study) -> int:
-    check = full_check(study, tolerances=False)
-    return check.points(study) + len(study.by_case) * study.settings.inside if check else 1
 
 
 class Parts:
@@ -262,7 +244,7 @@ class Parts:
             nearness = np.where((margins >= 0) & (margins < self._reach), 1 - margins / self._reach, 0.0).max(axis=1)
         priorities = nearness**4 + _LEAST_PRIORITY
         priorities[outcomes[:, 0] > 0] *= _PRIORITY_IF_FAILED
-        chances = _chances(priorities, _checked_share(self._study) * len(draws))
+        chances = _chances(priorities, checked_share(self._study) * len(draws))
         if len(rows := np.flatnonzero(rng.random(len(draws)) < chances)):
             fails = (self._table(self._evaluate(draws[rows], self._full)) < 0) @ events
             outcomes[rows] += (fails > outcomes[rows]) / chances[rows, None]
@@ -275,7 +257,7 @@ class Parts:
             return most_worth_tightening(runner, self._design, samples, seed)
         pool = tuple(dict.fromkeys([*self._pool, *self._worst_places()]))
         points = len(study.by_case) + len(pool)
-        count = min(samples * _points_a_part(study), _TIGHTENING_EVALUATIONS) // (points * _TIGHTENING_PASSES)
+        count = min(samples * points_a_part(study), _TIGHTENING_EVALUATIONS) // (points * _TIGHTENING_PASSES)
         return most_worth_tightening(runner, self._design, max(count, 1), seed, replace(self._screening, pool=pool))
 
     def counted(self, margins: Array) -> FailureRates:
@@ -309,7 +291,7 @@ class Parts:
     def _audit(self, draws: Array, screened: Array, *, learns: bool) -> Array:
         """The screening's errors, for some of the parts. If it `learns`, the places that matter join the pool."""
         assert self._full
-        count = int(np.clip(_AUDIT_EVALUATIONS // _points_a_part(self._study), _FEWEST_AUDITED, _MOST_AUDITED))
+        count = int(np.clip(_AUDIT_EVALUATIONS // points_a_part(self._study), _FEWEST_AUDITED, _MOST_AUDITED))
         with np.errstate(all="ignore"):
             slack = screened / np.ma.filled(np.ma.masked_invalid(screened).std(axis=0), 0.0)
         least = np.where(slack >= 0, slack, np.inf).min(axis=1)

@@ -22,8 +22,15 @@ from designopt._columns import (
     take,
     to_minimise,
 )
-from designopt._evaluation.rate_check import corrected, correction_column, index_column, reliability_index
-from designopt._evaluation.reliability import FailureRates, Parts, has_dear_parts
+from designopt._evaluation.rate_check import (
+    corrected,
+    correction_column,
+    has_dear_parts,
+    index_column,
+    is_continuous,
+    reliability_index,
+)
+from designopt._evaluation.reliability import FailureRates, Parts
 from designopt._evaluation.request import Evaluation, Request
 from designopt._evaluation.scenarios import RateCheck, full_check
 from designopt._result.record import Record, Stop
@@ -35,7 +42,6 @@ from designopt._search.reevaluation import leading_rows, reevaluated
 from designopt._search.trials import Trials
 from designopt._study.failures import Failure
 from designopt._study.study import Study
-from designopt._study.variables import Continuous
 from designopt.typing import Array, Columns, Indices, Mask
 
 _AIM = 0.975
@@ -74,10 +80,11 @@ def as_corrected(study: Study, record: Record, trials: Columns) -> Columns:
 def calibrate(trials: Trials) -> bool:
     """Returns whether the search must go on. One write holds all that changes, so a kill loses nothing."""
     checkpoint, study = trials.checkpoint, trials.study
-    is_continuous = any(isinstance(axis, Continuous) for axis in study.axes)
-    is_refined = is_continuous and len(study.objectives) == 1
+    is_refined = is_continuous(study) and len(study.objectives) == 1
     # With dear parts, a sample is too coarse to tell more than the steps of the variables do.
-    is_worthwhile = rate_check(study, checkpoint.record).thorough and (is_continuous or not has_dear_parts(study))
+    is_worthwhile = rate_check(study, checkpoint.record).thorough and (
+        is_continuous(study) or not has_dear_parts(study)
+    )
     while (record := checkpoint.record).calibrations < _MOST_CALIBRATIONS and is_worthwhile:
         if not length(good := _feasible(trials)) or FAILURE_RATE not in good:
             return False
@@ -173,7 +180,7 @@ def confirm_rates(trials: Trials) -> None:
 def _analyse_afresh(trials: Trials, table: Columns, is_fresh: Mask) -> None:
     """Revises the front in `table`, and what takes the place of designs that fail, and marks them in `is_fresh`.
 
-    A design that was beaten has only a neighbour's margins, and one of a search's first has those of the first order.
+    A design that was beaten has only a neighbour's margins, and a search may have analysed another only briefly.
     """
     study, record = trials.study, trials.checkpoint.record
     request, layers = Request(full_check(study, rates=rate_check(study, record))), 1.0
