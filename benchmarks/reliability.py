@@ -1,9 +1,12 @@
 """Failure rates beside OpenTURNS, and searches under an allowed rate against their true optima.
 
-    python -m benchmarks.reliability [rates] [designs] [slow] [--seeds N] [--peer PYTHON]
+    python -m benchmarks.reliability [rates] [designs] [slow] [duty] [--seeds N] [--peer PYTHON]
 
 PYTHON is an interpreter that has OpenTURNS. True rates of designs come from 4 million Sobol points and SciPy's own
 distributions. A true optimum that is not given is found by SLSQP on the quantiles of those points.
+
+`duty` searches `hammer-duty` at 1,000 ppm from the best worst-case spring, and counts the failures of its pick in a
+plain Monte Carlo sample. That takes about a quarter of an hour. `--result DIR` takes a stored search instead.
 """
 
 import argparse
@@ -12,6 +15,8 @@ import json
 import subprocess
 import tempfile
 import time
+import tomllib
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, stats
@@ -19,8 +24,15 @@ from scipy import optimize, stats
 import designopt
 from benchmarks.reliability_problems import DESIGNS, RATES
 from designopt._evaluation.importance_sampling import estimate_rates
+from designopt._evaluation.pipeline import evaluate_batch
+from designopt._evaluation.request import Request
+from designopt._evaluation.scenarios import at_points, corner_shifts
+from designopt._study.build import build_study
+from designopt._study.source import open_source
 
 SLOW = ("Youn and Choi, 0.3", "Youn and Choi, 0.6", "cantilever")
+ROOT = Path(__file__).parents[1]
+DUTY_DESIGNS, DUTY_PARTS, DUTY_INSIDE = 2_000, 8_000, 16
 
 
 def peer(python, *arguments):
@@ -155,12 +167,43 @@ def slow_search(name, seed):
     return search(name, seed, designopt.model(vectorized=False)(waiting))[0], len(calls)
 
 
+def duty(options):
+    tables = tomllib.loads((ROOT / "studies/hammer-duty.toml").read_text())
+    tables["search"] = {"failure_rate": "1000 ppm", "evaluations": DUTY_DESIGNS, "jobs": 1}
+    study, start = build_study(open_source(tables)), time.process_time()
+    names = [variable.name for variable in study.variables]
+    with tempfile.TemporaryDirectory() as folder:
+        starts = ROOT / "docs/duty-start.csv"
+        result = designopt.load(options.result) if options.result else designopt.run(tables, out=folder, start=starts)
+        shown = [*names, "worst_impact_energy", "worst_installed_length", "failure_rate", "failure_rate_high"]
+        print(f"{time.process_time() - start:.0f} CPU s. The start:\n{result.trials[shown][:1].to_string()}")
+        print(f"The front:\n{result.front[shown].to_string()}", flush=True)
+        best = result.front.loc[result.front.worst_impact_energy.idxmax()]
+    design, rng = {name: np.array([float(best[name])]) for name in names}, np.random.default_rng(1)
+    failed = sum(failing_parts(study, design, 200, rng) for _ in range(DUTY_PARTS // 200))
+    low, high = stats.binomtest(failed, DUTY_PARTS).proportion_ci()
+    print(f"With the most energy, {failed} of {DUTY_PARTS:,} parts fail: {1e6 * low:.0f} to {1e6 * high:.0f} ppm.")
+
+
+def failing_parts(study, design, count, rng):
+    """Parts fill their bands evenly. In each case, each meets every corner of the conditions, and random points."""
+    parts = at_points(study.tolerances, design, rng.uniform(-1, 1, (count, 1, len(study.tolerances))))
+    corners, holds = corner_shifts(len(study.conditions)), np.ones(count, bool)
+    for case in range(len(study.by_case)):
+        inside = rng.uniform(-1, 1, (DUTY_INSIDE, count, corners.shape[1]))
+        shifts = np.vstack([corners[:, None].repeat(count, axis=1), inside])
+        found = evaluate_batch(study, at_points(study.conditions, parts, shifts), Request(case=case))
+        holds &= found.columns["feasible"].reshape(-1, count).all(axis=0)
+    return int((~holds).sum())
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["rates", "designs", "slow"])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=DESIGNS)
     parser.add_argument("--peer")
+    parser.add_argument("--result")
     options = parser.parse_args()
     for part in options.parts:
-        {"rates": rates, "designs": designs, "slow": slow}[part](options)
+        {"rates": rates, "designs": designs, "slow": slow, "duty": duty}[part](options)
