@@ -23,7 +23,7 @@ from designopt._errors import ModelError
 from designopt._evaluation.contributions import Tightening, most_worth_tightening
 from designopt._evaluation.importance_sampling import CONFIDENCE as CONFIDENCE
 from designopt._evaluation.importance_sampling import Rate, counted_rate, estimate_rates, wide_draws
-from designopt._evaluation.rate_check import checked_share, has_dear_parts, points_a_part
+from designopt._evaluation.rate_analysis import checked_share, has_dear_parts, points_a_part
 from designopt._evaluation.request import Request, differing
 from designopt._evaluation.runner import Runner
 from designopt._evaluation.scenarios import Depth, Scenario, Scenarios, at_draws, full_check

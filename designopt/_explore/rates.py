@@ -3,7 +3,8 @@
 import numpy as np
 
 from designopt._columns import FAILURE, FAILURE_RATE, FEASIBLE, length, rate_column, take
-from designopt._evaluation.rate_check import corrected, index_column, reliability_index
+from designopt._evaluation.rate_analysis import index_column, reliability_index
+from designopt._evaluation.rate_check import corrected
 from designopt._evaluation.reliability import FailureRates, Parts
 from designopt._evaluation.runner import Runner, evaluate_given
 from designopt._result.coverage import describe_allowed, rate_cell

@@ -22,14 +22,8 @@ from designopt._columns import (
     take,
     to_minimise,
 )
-from designopt._evaluation.rate_check import (
-    corrected,
-    correction_column,
-    has_dear_parts,
-    index_column,
-    is_continuous,
-    reliability_index,
-)
+from designopt._evaluation.rate_analysis import has_dear_parts, index_column, is_continuous, reliability_index
+from designopt._evaluation.rate_check import corrected, correction_column
 from designopt._evaluation.reliability import FailureRates, Parts
 from designopt._evaluation.request import Evaluation, Request
 from designopt._evaluation.scenarios import RateCheck, full_check
