@@ -47,7 +47,7 @@ from designopt.typing import Array, Columns
 
 MOST_STARTS = 200
 _MOST_VERIFIED = 3  # Of one batch. Each failure teaches one more corner, which the next batch then tries.
-_MOST_VERIFIED_LAST = 8
+_MOST_VERIFIED_LAST, _MOST_WAITING = 8, 100
 _MOST_SUFFICIENT = 100  # Enough for a first population.
 
 
@@ -65,15 +65,15 @@ class Subproblem:
     """The columns that these two need, beside the variables, the objectives and the constraints' margins."""
     relaxed: str | None = None
     """A constraint whose margin is computed, and need not hold."""
-    pool: Sequence[Scenario] = ()
-    """The scenarios to begin the screening with."""
+    pool: list[Scenario] = field(default_factory=list)
+    """The scenarios of the screening. Those that it learns are added, for the next subproblem."""
     fail_fast: bool = False
     """For a large pool: try first the points that drop most designs, and end a verification at its failure.
 
     That saves calls, but a driver, and a surrogate above all, learns less from margins that are not the worst.
     """
     incumbent: Columns | None = None
-    """Given where verifying is dear: a design to verify first. The search then only screens, and verifies last."""
+    """Given where verifying is dear: the design to fall back on. The search then only screens, and verifies last."""
     deferred: Collection[str] = ()
     """Constraints that are left out of the screening."""
     to_beat: float = math.inf
@@ -147,7 +147,7 @@ class _Solver:
     def __init__(self, subproblem: Subproblem, encoding: Encoding, screening: Runner, verifying: Runner) -> None:
         self._subproblem, self._encoding, self._study = subproblem, encoding, verifying.study
         self._screening, self._verifying = screening, verifying
-        self._full, self._pool = full_check(self._study), list(subproblem.pool)
+        self._full, self._pool = full_check(self._study), subproblem.pool
         self._request = Request(relaxed=subproblem.relaxed, complete=bool(subproblem.reads))
         self._drops = Counter[Scenario]()
         self._no_rivals = np.zeros((0, len(self._study.objectives)))
@@ -157,7 +157,7 @@ class _Solver:
 
     def score(self, points: Array) -> Scores:
         designs = self._encoding.designs(points)
-        trials = self._screen(designs)
+        trials = self._screen(designs, self._pool)
         if self._subproblem.incumbent:
             self._waiting.append((points, self._feasible_costs(trials)))
         elif (self._full and self._full.bands) or self._subproblem.deferred:
@@ -173,24 +173,27 @@ class _Solver:
         return Scores(points, self._subproblem.cost(trials)[:, None], margins, feasible)
 
     def verify_waiting(self) -> None:
-        """The best first. Each failure adds a point to the pool, which then screens the others again."""
+        """The best first. Each failure adds points to the pool, at which the others are then screened too."""
         if not (incumbent := self._subproblem.incumbent):
             return
-        self._keep_best(self._encoding.points(incumbent), incumbent, self._verify(incumbent))
+        own = self._encoding.points(incumbent)
+        own_cost = self._feasible_costs(self._screen(incumbent, self._pool))[0]
         points, costs = (np.concatenate(part) for part in zip(*self._waiting, strict=True))
-        points = points[np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < self._to_beat()), MOST_STARTS)]]
+        bar = min(own_cost, self._to_beat())
+        points = points[np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < bar), _MOST_WAITING)]]
         for _ in range(_MOST_VERIFIED_LAST):
-            if not len(points):
-                return
-            designs, best = self._encoding.designs(points[:1]), self.best
+            if not len(points) or self.best:
+                break
+            designs, known = self._encoding.designs(points[:1]), len(self._pool)
             self._keep_best(points[:1], designs, self._verify(designs))
-            if self.best is not best or not len(points := points[1:]):
-                return
-            points = points[self._feasible_costs(self._screen(self._encoding.designs(points))) < self._to_beat()]
+            if len(points := points[1:]) and not self.best and (new := self._pool[: len(self._pool) - known]):
+                points = points[self._feasible_costs(self._screen(self._encoding.designs(points), new)) < bar]
+        if own_cost < self._to_beat():
+            self._keep_best(own, incumbent, self._verify(incumbent))
 
-    def _screen(self, designs: Columns) -> Columns:
-        """At the pool alone."""
-        pool = tuple(sorted(self._pool, key=lambda scenario: -self._drops[scenario]))
+    def _screen(self, designs: Columns, points: Sequence[Scenario]) -> Columns:
+        """At these points alone."""
+        pool = tuple(sorted(points, key=lambda scenario: -self._drops[scenario]))
         scenarios = self._full and replace(self._full, pool=pool, depth=Depth.POOL, to_beat=self._no_rivals)
         trials = self._evaluate(self._screening, designs, replace(self._request, scenarios=scenarios))
         if self._subproblem.fail_fast:
@@ -216,8 +219,7 @@ class _Solver:
         scenarios = self._full and replace(
             self._full, pool=self._full.pool or tuple(self._pool), to_beat=self._no_rivals
         )
-        is_learning = not (self._subproblem.fail_fast or self._subproblem.incumbent)
-        request = replace(self._request, scenarios=scenarios, exhaustive=is_learning)
+        request = replace(self._request, scenarios=scenarios, exhaustive=not self._subproblem.fail_fast)
         verified = self._evaluate(self._verifying, designs, request)
         for scenario in worst_points_of(verified):
             # A dip inside the bands moves with the design, so it would screen out hardly another.
@@ -273,10 +275,11 @@ def diagnose(encoding: Encoding, runner: Runner, result: StoredResult) -> Diagno
     """For a result without a feasible design. The constraints that conflict come first."""
     study, plan = encoding.study, _diagnosis_plan(encoding)
     involved = {name for names in conflicts(result) for name in names}
-    pool = _first_pool(study)
     relaxations = []
     for name in sorted(result.record.limits, key=lambda name: name not in involved)[:_MOST_CONSTRAINTS]:
-        subproblem = Subproblem(partial(_violation, name), relaxed=name, pool=pool, fail_fast=True, sufficient=0.0)
+        subproblem = Subproblem(
+            partial(_violation, name), relaxed=name, pool=_first_pool(study), fail_fast=True, sufficient=0.0
+        )
         if found := solve_subproblem(subproblem, encoding, runner, result, MOST_STARTS, plan):
             design = {key: value for key, value in row(found.design, 0).items() if key in study.inputs}
             relaxations.append(Relaxation(name, found.cost, design))
@@ -304,9 +307,9 @@ def conflicting_cases(encoding: Encoding, result: StoredResult) -> list[str] | N
     return [case.name for case in kept]
 
 
-def _first_pool(study: Study) -> tuple[Scenario, ...]:
+def _first_pool(study: Study) -> list[Scenario]:
     """Without a feasible design nothing tells which corners matter, so it has all of them, if they are few."""
-    return full.pool if (full := full_check(study)) else ()
+    return list(full.pool) if (full := full_check(study)) else []
 
 
 def _violation(constraint: str, designs: Columns) -> Array:

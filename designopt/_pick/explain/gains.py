@@ -12,7 +12,7 @@ from designopt._columns import CATALOG_ROW, FAILURE, FEASIBLE, TRIAL, join, marg
 from designopt._errors import InputError
 from designopt._evaluation.request import differing
 from designopt._evaluation.runner import Runner, evaluate_given
-from designopt._evaluation.scenarios import full_check
+from designopt._evaluation.scenarios import Scenario, full_check
 from designopt._pick.choice import Choice
 from designopt._pick.explain.explanation import MOST_TRIED, Explanation, Gain, store_explanation, varied_inputs
 from designopt._pick.explain.losses import describe_losses
@@ -24,7 +24,15 @@ from designopt._pick.explain.relaxations import (
     bound_relaxations,
     duty_relaxations,
 )
-from designopt._pick.explain.reoptimize import Aim, Incumbent, aims_of, reoptimize, slack_of, worst_scenarios
+from designopt._pick.explain.reoptimize import (
+    Aim,
+    Incumbent,
+    aims_of,
+    is_dear_to_verify,
+    reoptimize,
+    slack_of,
+    worst_scenarios,
+)
 from designopt._pick.ranking import Preference
 from designopt._pick.restore import catalog_of, restore_source
 from designopt._reading.display import AS_STORED, Display
@@ -46,6 +54,8 @@ _SLOW_SECONDS = 0.03  # For one call of the model. At this pace the fewest desig
 
 _SECONDS = 40.0  # Of the model's time in all, if that allows the fewest designs.
 _FEWEST_DESIGNS, _MOST_DESIGNS = 100, 8_000  # For each relaxation. More gain next to nothing so near a known design.
+_MOST_IF_DEAR = 2_000
+_MANY_CASES = 5  # Among more, one case seldom holds a design back alone, so it gets the shortest search.
 _USUAL_RELAXATIONS = 6  # For the share of the first search, after which their number is known.
 _BASELINE_DIGITS = 4  # A better start that does not show in these is not worth a word.
 
@@ -136,7 +146,7 @@ class _Explainer:
         gains = self._gains(studies, self._budget(seconds_a_call, len(studies)))
         active = dict.fromkeys(relaxed.relaxes for relaxed, _ in studies if self._is_active(relaxed))
         if idle := [name for name in active if all(gain.eases != name for gain in gains)]:
-            notes.append(f"Nothing was gained by relaxing only {listed(idle, MOST_TRIED, ' or ')}.")
+            notes.append(f"No gain was found in relaxing only {listed(idle, MOST_TRIED, ' or ')}.")
         if studies:
             where = ", in its worst case" if self.study.has_scenarios else ""
             notes.append(
@@ -181,13 +191,17 @@ class _Explainer:
             self.of_constraints[name] = min(applying, key=lambda found: found.values.get(column, np.nan))
             nominal[column] = self.of_constraints[name].values.get(column, np.nan)
         self.of_bounds = bound_relaxations(self.study.variables, record, document, design, self.display)
-        slack, pool = slack_of(self.result, values), worst_scenarios(self.study, design)
-        self.incumbent = Incumbent(design, nominal, slack, pool)
+        slack = slack_of(self.result, values)
+        self.incumbent = Incumbent(design, nominal, slack, worst_scenarios(self.study, design, slack))
 
     def _budget(self, seconds_a_call: float, relaxations: int) -> int:
         # About as many calls again go into checking the best designs in full.
-        seconds_a_design = 2 * seconds_a_call * (len(self.study.by_case) + len(self.incumbent.pool)) * (1 + relaxations)
-        return int(np.clip(_SECONDS / (seconds_a_design or 1 / _MOST_DESIGNS), _FEWEST_DESIGNS, _MOST_DESIGNS))
+        calls = (len(self.study.by_case) + len(self.incumbent.pool)) * (1 + relaxations)
+        designs = _SECONDS / (2 * seconds_a_call * calls or 1 / _MOST_DESIGNS)
+        if is_dear_to_verify(self.study):
+            # The stored pace says little here, since few of the feasible trials met every point.
+            designs = min(designs, _MOST_IF_DEAR)
+        return int(np.clip(designs, _FEWEST_DESIGNS, _MOST_DESIGNS))
 
     def _relaxed_studies(self) -> tuple[list[tuple[RelaxedStudy, Study]], list[str]]:
         """Those to search, and notes on what is active and cannot be tried."""
@@ -230,7 +244,11 @@ class _Explainer:
     def _improve(self, study: Study, aim: Aim, budget: int) -> Solution | None:
         around = self.incumbent
         if len(study.cases) != len(self.study.cases):
-            around = replace(around, pool=worst_scenarios(study, around.design))
+            kept = {case.name: at for at, case in enumerate(study.cases)}
+            named = [(self.study.cases[case].name, shifts) for case, shifts in around.pool]
+            around = replace(around, pool=[Scenario(kept[name], shifts) for name, shifts in named if name in kept])
+            if is_dear_to_verify(study) and len(study.cases) > _MANY_CASES:
+                budget = _FEWEST_DESIGNS
         return reoptimize(study, self.result, aim, around, budget)
 
     def _needs(self, relaxation: RelaxedStudy, found: Solution) -> bool:

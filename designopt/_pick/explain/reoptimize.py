@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designopt._columns import is_numeric, length, margin_column, row
+from designopt._columns import is_numeric, length, margin_column, place_column, row
 from designopt._evaluation.request import Request
 from designopt._evaluation.runner import Runner, evaluate_given
 from designopt._evaluation.scenarios import Scenario, Scenarios, full_check
 from designopt._evaluation.worst_case import WorstPoint
 from designopt._pick.explain.relaxations import RELAXATION
 from designopt._pick.ranking import Filter, Preference, read_filter
-from designopt._result.active_constraints import margin_scales
+from designopt._result.active_constraints import ACTIVE_SHARE, margin_scales
 from designopt._result.reader import StoredResult
 from designopt._search.drivers import choose
 from designopt._search.encoding import Encoding
@@ -102,39 +102,53 @@ class Incumbent:
     pool: list[Scenario]
 
 
-def worst_scenarios(study: Study, design: Columns) -> list[Scenario]:
-    """Those at which a cheap constraint or an objective of the design is at its worst, in each case."""
+def is_dear_to_verify(study: Study) -> bool:
+    return bool((full := full_check(study)) and full.points(study) > _MOST_POINTS_VERIFIED_AT_ONCE)
+
+
+def worst_scenarios(study: Study, design: Columns, slack: dict[str, float]) -> list[Scenario]:
+    """Those at which a cheap constraint or an objective of the design is at its worst, in each case.
+
+    Where there are many scenarios, only near constraints count. A screening learns the others as it needs them.
+    """
+    reach = RELAXATION if is_dear_to_verify(study) else math.inf
+    ignored = {place_column(margin_column(name)) for name, share in slack.items() if share > reach}
     cheap = replace(study, constraints=tuple(entry for entry in study.constraints if not entry.definition.costly))
     found: list[Scenario] = []
     with Runner(replace(cheap, settings=replace(study.settings, inside=0))) as runner:
         for case, alone in enumerate(cheap.by_case):
             if (full := full_check(alone)) and full.bands:
                 values = row(evaluate_given(runner, design, replace(full, locate=True), case=case).columns, 0)
-                places = [place.scenario for place in values.values() if isinstance(place, WorstPoint)]
-                found += [Scenario(case, place.shifts) for place in places if place.shifts]
+                places = [cell for name, cell in values.items() if isinstance(cell, WorstPoint) and name not in ignored]
+                found += [Scenario(case, place.scenario.shifts) for place in places if place.scenario.shifts]
     return list(dict.fromkeys(found))
 
 
 def reoptimize(study: Study, result: StoredResult, aim: Aim, around: Incumbent, budget: int) -> Solution | None:
     """The best design of `study` that gains, if one is found. `study` may be a relaxation of that of `result`."""
-    # A costly constraint that is far from active is checked only on the best designs.
-    deferred = [one.name for one in study.constraints if one.definition.costly and around.slack[one.name] > RELAXATION]
+    is_dear = is_dear_to_verify(study)
+    # A costly constraint that is not active is checked only on the best designs.
+    reach = ACTIVE_SHARE if is_dear else RELAXATION
+    deferred = [one.name for one in study.constraints if one.definition.costly and around.slack[one.name] > reach]
     screened = tuple(constraint for constraint in study.constraints if constraint.name not in deferred)
     with Runner(replace(study, constraints=screened)) as runner:
         relaxed = row(runner.evaluate(around.design, Request(Scenarios(()) if study.cases else None)).columns, 0)
-    full = full_check(study)
     subproblem = Subproblem(
         # A driver sizes its steps by the cost's value, so that must not be near zero.
         cost=lambda designs: 1 + aim.cost(designs),
         to_beat=1 - _LEAST_GAIN,
         margins=aim.margins,
         reads=[condition.name for condition in aim.conditions],
-        pool=around.pool,
-        incumbent=around.design if full and full.points(study) > _MOST_POINTS_VERIFIED_AT_ONCE else None,
+        pool=around.pool if is_dear else list(around.pool),
+        fail_fast=is_dear,
+        incumbent=around.design if is_dear else None,
         deferred=deferred,
         room={name: relaxed.get(name, np.nan) - around.nominal[name] for name in result.record.margins},
     )
     encoding, starts = Encoding(study), min(int(_START_SHARE * budget), MOST_STARTS)
     plan = choose("auto", encoding.space, budget, slow=False)
+    if is_dear and study.quick and plan.strategy == "surrogate":
+        # Its small batches would cost more in calls than they save in designs.
+        plan = replace(plan, strategy="evolution")
     with Runner(study) as runner:
         return solve_subproblem(subproblem, encoding, runner, result, starts, plan)
