@@ -23,13 +23,14 @@ from designopt.models.coil_spring import coil_diameter_tolerance, force_toleranc
 from tests.support import surge_chain as chain
 
 DESIGN = "wire_diameter", "coil_diameter", "active_coils", "free_length", "gap", "preload"
+_WAYS = {"floor": {"gravity": 9.81}, "wall": {"gravity": 0.0}, "ceiling": {"gravity": -9.81}}
+_WORN = {"modulus": 77_700, "set": 0.5}
+_RINGING = {"damping": 0.01, "safety": 1.0, "only": ["single_strike", "coil_fatigue", "coils_clear"]}
 CASES = {
-    "floor": {"gravity": 9.81},
-    "wall": {"gravity": 0.0},
-    "ceiling": {"gravity": -9.81},
+    **_WAYS,
     "no_load": {"gravity": 9.81, "rpm": 975, "only": ["idle_safe"]},
-    "worn": {"gravity": -9.81, "modulus": 77_700, "set": 0.5},
-    "ringing": {"gravity": -9.81, "damping": 0.01, "only": ["single_strike", "coil_fatigue", "coils_clear"]},
+    **{f"worn_{name}": way | _WORN for name, way in _WAYS.items()},
+    **{f"ringing_{name}": way | _RINGING for name, way in _WAYS.items()},
 }
 BANDS, INSIDE = 9, 200
 COARSE, FINE = {"pieces": 24, "steps_per_piece": 4}, {"pieces": 72, "steps_per_piece": 12}
@@ -65,7 +66,7 @@ def as_built(design, case, shifts):
     return hammer, (wire, coil, coils, length + longer)
 
 
-def judged(hammer, spring, only, fineness):
+def judged(hammer, spring, only, safety, fineness):
     """The energy by the chain, and each constraint's value over its limit, which is 1 or more where it holds."""
     wire, coil, coils, length = spring
     run = chain.follow(hammer, **fineness, housing_mass=None if only else 15, idles=not only or "idle_safe" in only)
@@ -91,7 +92,7 @@ def judged(hammer, spring, only, fineness):
         "self_starting": lambda: math.inf if chain.are_alike(starts) else 0.0,
         "idle_safe": lambda: rate * travel / run.idle_force,
         "impact_energy": lambda: energy / 3,
-        "coil_fatigue": lambda: 1 / usage.max() / 1.1,
+        "coil_fatigue": lambda: 1 / usage.max() / safety,
         "coils_clear": lambda: (travel - room) * rate / forces.max(),
         "solid_safe": lambda: 0.65 * strength / (per_newton * rate * travel),
         "fits_bore": lambda: 32 / grown,
@@ -106,7 +107,7 @@ def confirm(design):
     points = [*itertools.product([-1, 1], repeat=BANDS), *np.random.default_rng(0).uniform(-1, 1, (INSIDE, BANDS))]
     energies, violations = [], []
     for (name, case), shifts in itertools.product(CASES.items(), points):
-        part = *as_built(design, case, shifts), case.get("only")
+        part = *as_built(design, case, shifts), case.get("only"), case.get("safety", 1.1)
         energy, shares = judged(*part, COARSE)
         # The chain has no part in the stress when solid.
         if any(share < 1 + NEAR for constraint, share in shares.items() if constraint != "solid_safe"):

@@ -95,7 +95,9 @@ def _by_the_chain() -> str:
     parts = [second_method.as_built(tuple(PICK.values()), second_method.CASES["ceiling"], at) for at in corners]
     asked, rows = ["single_strike", "coil_fatigue", "off_resonance", "idle_safe"], []
     for name, effect in _BEYOND_THE_MODEL.items():
-        runs = [second_method.judged(hammer | effect, spring, asked, second_method.COARSE) for hammer, spring in parts]
+        runs = [
+            second_method.judged(hammer | effect, spring, asked, 1.1, second_method.COARSE) for hammer, spring in parts
+        ]
         least = {constraint: min(shares[constraint] for _, shares in runs) for constraint in asked}
         values = min(energy for energy, _ in runs), 1.1 * least["coil_fatigue"], 0.05 * least["off_resonance"]
         cells = [f"{value:.2f}" for value in (*values, least["idle_safe"])]
