@@ -267,3 +267,12 @@ def test_with_a_safety_the_heaviest_start_is_judged_by_its_own_fatigue():
     assert not judged(design, safety=1.01 * safety).feasible.item()
     with pytest.raises(designopt.InputError, match="safety is a fatigue safety"):
         judged(design, safety=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"), [("surge-hammer", "but not nt"), ("coil-hammer", "nt as far as Lc allows")]
+)
+def test_the_maker_may_change_the_coils_only_where_no_waves_were_checked(model, words):
+    single = study(model) | {"constraints": {}}
+    designopt.run(single, set=SOUND).pick(samples=0).order("order.html")
+    assert words in Path("order.html").read_text("utf-8")

@@ -155,7 +155,9 @@ class _Demands:
     def _adjustable(self) -> str:
         if "catalog_row" in self._values:
             return "A stock part: check that the maker's data meet these values."
-        usual = "L0 and the coil's diameter within their tolerances, and nt as far as Lc allows"
+        # Other coils give the same forces, but other waves than those that were checked.
+        coils = "but not nt" if "surge_damping" in self._values else "and nt as far as Lc allows"
+        usual = f"L0 and the coil's diameter within their tolerances, {coils}"
         return f"To meet the forces, the maker may adjust: {self._values.get('maker_may_adjust') or usual}."
 
 
