@@ -15,22 +15,23 @@ from designopt.models.surge_motion import simulate_surge
 from docs.validation.page import bullets, percent, section, table
 from docs.validation.surge import in_words
 
-PICK = {"wire_diameter": 3, "coil_diameter": 26.5, "active_coils": 8.5, "free_length": 108, "gap": 21, "preload": 2}
+PICK = {"wire_diameter": 3, "coil_diameter": 27.5, "active_coils": 7.5, "free_length": 85, "gap": 21, "preload": 2.5}
 _WORN = {"shear_modulus": "77.7 GPa", "permanent_set": "0.5 mm"}
-_DOWN, _LEVEL, _UP = ({"gravity": f"{gravity} m/s^2"} for gravity in (9.81, 0, -9.81))
+_WAYS = {"floor": {"gravity": "9.81 m/s^2"}, "ceiling": {"gravity": "-9.81 m/s^2"}}
 
-# Each is judged in these cases, by all constraints, in place of the study's own cases.
-_CHANGES: dict[str, list[dict[str, Any]]] = {
-    "Worn, working downward or level": [_WORN | _DOWN, _WORN | _LEVEL],
-    "Worn, with twice the set: 1 mm": [_WORN | _UP | {"permanent_set": "1 mm"}],
-    "Worn, and 120 K warmer": [_WORN | _UP | {"shear_modulus": "76.1 GPa"}],
-    "Surge damping 0.005 to 0.015, in any direction": [{"surge_damping": 0.01} | way for way in (_DOWN, _LEVEL, _UP)],
-    "Surge damping 0.002 to 0.006": [_UP | {"surge_damping": 0.004}],
-    "Surge damping 0.02 to 0.06": [_UP | {"surge_damping": 0.04}],
-    "A soft buffer: 4 mm further, k 0.1": [_UP | {"buffer_travel": "12 mm", "buffer_restitution": 0.1}],
-    "A springy buffer: 4 mm further, k 0.6": [_UP | {"buffer_travel": "12 mm", "buffer_restitution": 0.6}],
-    "The tool stays 0.2 mm further away": [_UP | {"gap": f"{PICK['gap'] + 0.2} mm"}],
-    "The motor is 3 % slower still": [_UP | {"crank_speed": "910 rpm"}],
+# Each is judged both ways, by all constraints, in place of the study's own cases.
+_CHANGES: dict[str, dict[str, Any]] = {
+    "As picked": {},
+    "Worn": _WORN,
+    "Worn, with twice the set: 1 mm": _WORN | {"permanent_set": "1 mm"},
+    "Worn, and 120 K warmer": _WORN | {"shear_modulus": "76.1 GPa"},
+    "Surge damping 0.005 to 0.015": {"surge_damping": 0.01},
+    "Surge damping 0.002 to 0.006": {"surge_damping": 0.004},
+    "Surge damping 0.02 to 0.06": {"surge_damping": 0.04},
+    "A soft buffer: 4 mm further, k 0.1": {"buffer_travel": "12 mm", "buffer_restitution": 0.1},
+    "A springy buffer: 4 mm further, k 0.6": {"buffer_travel": "12 mm", "buffer_restitution": 0.6},
+    "The tool stays 0.2 mm further away": {"gap": f"{PICK['gap'] + 0.2} mm"},
+    "The motor is 3 % slower still": {"crank_speed": "910 rpm"},
 }
 
 _BEYOND_THE_MODEL = {
@@ -41,7 +42,8 @@ _BEYOND_THE_MODEL = {
     "Motor slows under the blow, 0.03 kg m² at the crank": {"crank_inertia": 0.03},
     "The same with 0.01 kg m²": {"crank_inertia": 0.01},
 }
-_CHAIN_CORNERS = 48
+_CHAIN_CORNERS = 22
+_MOST_STRESSED = [[1, -1, 1, -1, 1, speed, 1, -1, -1] for speed in (-1, 1)]
 
 
 def sections() -> list[str]:
@@ -51,8 +53,9 @@ def sections() -> list[str]:
             section(
                 "The duty pick",
                 f"The spring of the walkthrough, for `hammer-duty`, has {in_words(PICK)}. A search ends at its "
-                "limits, so this spring is feasible only for the duty in the study. Two of its cases come from "
-                "this page: without `worn` and `ringing`, a set, warmth or less damping can turn the verdict.",
+                "limits, so this spring is feasible only for the duty in the study. The cases `worn` and "
+                "`ringing` come from this page: without them, a search picks springs that a set, warmth or less "
+                "damping makes fail.",
             ),
             _within_the_model(),
             _by_the_chain(),
@@ -63,25 +66,21 @@ def sections() -> list[str]:
 def _within_the_model() -> str:
     study = designopt.read_study("hammer-duty") | {"variables": {}, "search": {"robust": True, "inside": 0}}
     study["fixed"] |= {name: size if name == "active_coils" else f"{size} mm" for name, size in PICK.items()}
-    changed = {
-        name: {f"case {number}": {"fixed": fixed} for number, fixed in enumerate(cases)}
-        for name, cases in _CHANGES.items()
-    }
     rows = []
-    for name, cases in ({"As picked": study["cases"]} | changed).items():
+    for name, change in _CHANGES.items():
+        cases = {way: {"fixed": fixed | change} for way, fixed in _WAYS.items()}
         found = designopt.evaluate(study | {"cases": cases}).iloc[0]
         violated = [column.removeprefix("margin_") for column in found.index if _is_violated(column, found[column])]
         values = found.worst_impact_energy, found.margin_coil_fatigue + study["constraints"]["coil_fatigue"]["safety"]
-        cells = (f"{value:.2f}" if math.isfinite(value) else "–" for value in values)
-        loose = ["the spring lies loose"] if "lies loose" in str(found.failure) else []
-        rows.append([name, *cells, ", ".join([*(f"`{constraint}`" for constraint in violated), *loose])])
+        rows.append([name, *(f"{value:.2f}" for value in values), ", ".join(f"`{one}`" for one in violated)])
     return section(
         "Beyond the study's ranges",
-        "Each row changes one thing, at all 512 corners of the tolerances and conditions. The hammer works overhead "
-        "unless the row says otherwise. A dash stands where some corner has no answer.",
+        "Each row changes one thing, at all 512 corners of the tolerances and conditions. The hammer works downward "
+        "and overhead.",
         table(["Change", "Least energy, J", "Least fatigue safety", "Violated at some corner"], rows),
-        "The study tries `worn` and `ringing` overhead only. In the other directions this spring violates a constraint "
-        "at some corners, so add those cases if you need them. Worn, it has next to no preload left.",
+        "Here every row is held to the safety of 1.1. At a damping of 0.005 to 0.015, the cases `ringing` ask only "
+        "that the spring lasts, which is a safety of 1.0. **With less damping still, it does not last its 150 hours.** "
+        "So [measure the damping](hammer.md#measure-the-damping) of the first hammer.",
         level=3,
     )
 
@@ -91,8 +90,9 @@ def _is_violated(column: str, value: Any) -> bool:
 
 
 def _by_the_chain() -> str:
-    corners = np.random.default_rng(0).choice([-1, 1], (_CHAIN_CORNERS, second_method.BANDS))
-    parts = [second_method.as_built(tuple(PICK.values()), second_method.CASES["ceiling"], at) for at in corners]
+    corners = [*np.random.default_rng(0).choice([-1, 1], (_CHAIN_CORNERS, second_method.BANDS)), *_MOST_STRESSED]
+    cases = [second_method.CASES[way] for way in _WAYS]
+    parts = [second_method.as_built(tuple(PICK.values()), case, at) for case in cases for at in corners]
     asked, rows = ["single_strike", "coil_fatigue", "off_resonance", "idle_safe"], []
     for name, effect in _BEYOND_THE_MODEL.items():
         runs = [
@@ -104,8 +104,9 @@ def _by_the_chain() -> str:
         rows.append([name, *cells, "yes" if least["single_strike"] >= 1 else "no"])
     return section(
         "Effects that the model lacks",
-        f"A chain of 24 masses follows these, overhead, at {_CHAIN_CORNERS} random corners. The columns give the least "
-        "values. The study asks for 3 J, a safety of 1.1 and a distance of 0.05.",
+        f"A chain of 24 masses follows these, downward and overhead, at {_CHAIN_CORNERS} random corners and the two "
+        "most stressed ones. The columns give the least values. The study asks for 3 J, a safety of 1.1 and a distance "
+        "of 0.05. An armature of 0.0001 kg m², geared down by 20, counts as 0.04 kg m² at the crank.",
         table(
             ["Effect", "Energy, J", "Fatigue safety", "From resonance", "Solid over idle force", "Single strikes"], rows
         ),
@@ -128,7 +129,7 @@ def _estimates() -> str:
         "bounce and add more. Only a test can tell.",
         "**Wear on the guide. This can turn the verdict.** The spring needs a guide against buckling. Where it rubs, "
         "it can lose its peened skin. Grease it, and look at it after the endurance test.",
-        f"**Heat.** Wire and seats lose {motion.power.spring:.0f} W. The case `worn` assumes 2 % less stiffness for "
+        f"**Heat.** Wire and seats lose {motion.power.spring:.0f} W. The cases `worn` assume 2 % less stiffness for "
         "60 K, and a set of 0.5 mm, which the order demands as the most. The fatigue limits are for a cold spring.",
         "**The second stroke.** The spring is compressed twice a turn, and the life counts the larger stroke. Counting "
         "both in full would lower the handbook's limit by 1.6 %.",
