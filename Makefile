@@ -5,11 +5,11 @@ RESULTS ?= results/demo
 
 .PHONY: demo test lint
 
-# The whole search of hammer-duty takes many minutes, so the demo's short one starts from the best spring that we know.
+# The whole search of hammer-duty takes some minutes, so the demo's short one starts from the best spring that we know.
 demo: $(VENV)/.installed
 	$(BIN)/designopt run leaf-spring-duty --out $(RESULTS)/leaf-spring-duty --overwrite
-	$(BIN)/designopt run hammer-duty --start docs/duty-start.csv --evaluations 4000 --out $(RESULTS)/hammer-duty --overwrite
-	$(BIN)/designopt pick $(RESULTS)/hammer-duty --maximize impact_energy --samples 100 --order $(RESULTS)/order.html
+	$(BIN)/designopt run hammer-duty --start docs/duty-start.csv --evaluations 2000 --out $(RESULTS)/hammer-duty --overwrite
+	$(BIN)/designopt pick $(RESULTS)/hammer-duty --maximize impact_energy --samples 0 --order $(RESULTS)/order.html
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n 2

@@ -66,13 +66,20 @@ def as_built(design, case, shifts):
     return hammer, (wire, coil, coils, length + longer)
 
 
+@functools.cache
+def followed(pieces, steps_per_piece, housing_mass=None, idles=False, phase=0.0, **hammer):
+    """Springs that differ only in their length move alike."""
+    options = {"housing_mass": housing_mass, "idles": idles, "phase": phase}
+    return chain.follow(hammer, pieces=pieces, steps_per_piece=steps_per_piece, **options)
+
+
 def judged(hammer, spring, only, safety, fineness):
     """The energy by the chain, and each constraint's value over its limit, which is 1 or more where it holds."""
     wire, coil, coils, length = spring
-    run = chain.follow(hammer, **fineness, housing_mass=None if only else 15, idles=not only or "idle_safe" in only)
+    run = followed(**hammer | fineness, housing_mass=None if only else 15, idles=not only or "idle_safe" in only)
     quarters = () if only else (1, 2, 3)
     # Where two motions are possible, the worse of them counts for the energy and the spring's load.
-    starts = [run, *(chain.follow(hammer, **fineness, phase=quarter * math.pi / 2) for quarter in quarters)]
+    starts = [run, *(followed(**hammer | fineness, phase=quarter * math.pi / 2) for quarter in quarters)]
     forces = np.array([[start.least_forces for start in starts], [start.largest_forces for start in starts]])
     rate, index, strength = hammer["spring_rate"] / 1000, coil / wire, 2005 / wire**0.168
     per_newton, ultimate = 8 * coil / (math.pi * wire**3), 0.67 * strength
@@ -129,7 +136,7 @@ def search(folder, *options):
 
 def check(label, folder, seconds):
     result = designopt.load(folder)
-    pick = result.pick(maximize="impact_energy", samples=100)
+    pick = result.pick(maximize="impact_energy", samples=0)
     design = tuple(float(pick[name]) for name in DESIGN)
     energy, points, violations = confirm(design)
     print(

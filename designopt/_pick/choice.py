@@ -323,11 +323,13 @@ class Choice:
     def alerts(self) -> tuple[str, ...]:
         if not (self.study and self.nominal and self.study.model.alerts):
             return ()
-        return _find_alerts(self.study, self.in_service(self.study), self.result.folder, self._selection())
+        return _find_alerts(self.study, self.in_service, self.result.folder, self._selection())
 
-    def in_service(self, study: Study) -> tuple[Values, ...]:
+    @cached_property
+    def in_service(self) -> tuple[Values, ...]:
         """The design at the nominal point and at every corner of each case in which the machine works."""
-        if not (study.cases or study.conditions):
+        study = self.study
+        if not study or not (study.cases or study.conditions):
             return (self.nominal or {}, *self.corners)
         working = [case for case, alone in enumerate(study.by_case) if not alone.only]
         nominal = [values for case in working for values in _corner_values(study, self.design, (), case)]

@@ -50,7 +50,7 @@ class EntryWriter:
         self._tolerances = {tolerance.name: tolerance for tolerance in study.tolerances}
         self._deviations = {band.name: deviations(study, band, choice.design) for band in study.tolerances}
         named = {band.name: band.size if isinstance(band.size, str) else band.text for band in study.tolerances}
-        in_service = choice.in_service(study) if study.model.datasheet else ()
+        in_service = choice.in_service if study.model.datasheet else ()
         self._scatter = Scatter(named, choice.corners, in_service)
         self.parts = self.parts_at(choice.values)
         self.groups = [part for part in self.parts if isinstance(part, EntryGroup)]
