@@ -272,7 +272,7 @@ def test_with_a_safety_the_heaviest_start_is_judged_by_its_own_fatigue():
 @pytest.mark.parametrize(
     ("model", "words"), [("surge-hammer", "but not nt"), ("coil-hammer", "nt as far as Lc allows")]
 )
-def test_the_maker_may_change_the_coils_only_where_no_waves_were_checked(model, words):
+def test_the_maker_may_change_the_coils_only_where_no_waves_were_checked(model, words, tmp_path):
     single = study(model) | {"constraints": {}}
-    designopt.run(single, set=SOUND).pick(samples=0).order("order.html")
-    assert words in Path("order.html").read_text("utf-8")
+    designopt.run(single, set=SOUND).pick(samples=0).order(tmp_path / "order.html")
+    assert words in (tmp_path / "order.html").read_text("utf-8")
