@@ -17,7 +17,7 @@ from benchmarks.search_suite import judge
 from benchmarks.search_suite_peers import BUDGET, SCORES
 from benchmarks.search_suite_problems import HALVES, suite_case
 from designopt._search import drivers
-from designopt._search.drivers import evolution, gradients, multistart, sqp
+from designopt._search.drivers import evolution, multistart, sqp
 from designopt._search.encoding import Encoding
 from designopt._search.problem import Problem, Scores
 from designopt._study.build import build_study
@@ -30,6 +30,10 @@ def _is_single(case):
     return case.objectives == 1
 
 
+def _is_constrained_front(case):
+    return case.constraints and not _is_single(case)
+
+
 def _is_mixed(case):
     return len({"step" in variable or "choices" in variable for variable in case.variables}) == 2
 
@@ -37,16 +41,11 @@ def _is_mixed(case):
 # For each step: the problems on which it can act, and what to replace by what.
 STEPS = {
     "sqp": (bool, sqp.SqpRefinement, "__call__", lambda self, start, *rest: start),
-    "gradient-steps": (bool, gradients.GradientSteps, "probes", lambda self, archive, *rest: archive.front.points[:0]),
+    "repair": (_is_constrained_front, evolution._Exploitation, "_is_repairing", False),
     "cma-es": (_is_single, multistart, "_MOST_CMA_AXES", 0),
     "islands": (bool, evolution._Evolution, "exploring_share", lambda self: 0.0),
     "neighbourhood": (_is_mixed, sqp.SqpRefinement, "search_neighbourhood", lambda self, design, *rest: design),
-    "unconstrained": (
-        lambda case: case.constraints and not _is_single(case),
-        evolution._Exploitation,
-        "_next_unconstrained_share",
-        lambda self, used: 0.0,
-    ),
+    "unconstrained": (_is_constrained_front, evolution._Exploitation, "_next_unconstrained_share", lambda *given: 0.0),
     "discontinuities": (_is_single, sqp, "find_discontinuity", lambda *given: None),
 }
 

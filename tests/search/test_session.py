@@ -53,7 +53,7 @@ def test_nor_do_they_when_batches_overlap_and_the_run_is_extended(robust, monkey
     tolerances = {"gap": "0.3 mm", "preload": "0.3 mm"}
     study = designopt.read_study("hammer") | {"tolerances": tolerances, "search": {"robust": robust}}
     monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count: True)
-    monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
+    monkeypatch.setattr(evolution, "_LEAST_EXPLORERS", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
     begun, begin = [], Runner.begin
     monkeypatch.setattr(Runner, "begin", lambda *given: begun.append(begin(*given)) or begun[-1])
@@ -77,7 +77,7 @@ def test_overlapping_batches_make_no_more_calls_at_once_than_there_are_jobs(monk
         return {"f": x, "g": 1 - x + y}
 
     monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count: next(turns) % 3)
-    monkeypatch.setattr(evolution, "_OWN_CALL_FROM", 1)
+    monkeypatch.setattr(evolution, "_LEAST_EXPLORERS", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
     variables = {name: {"min": 0, "max": 1} for name in "xy"}
     designopt.run(

@@ -1,43 +1,45 @@
 """The search for cheap models: a memetic algorithm (Moscato, 1989), that is, an evolution with local searches.
 
-Each generation is one large batch. It holds the offspring of the archive (`variation`), gradient steps (`gradients`)
-and the trials of exploring populations (`islands`). Between generations, SQP refines the best designs, and SQP and
-CMA-ES run from fresh starts (`multistart`). Without a budget, the criteria of `stopping` end the search.
+Each generation is one large batch of the archive's offspring (`variation`). In a long run, independent populations
+explore beside it (`islands`). Between generations, SQP refines the best designs, and SQP and CMA-ES run from
+fresh starts (`multistart`). Without a budget, the criteria of `stopping` end the search.
 
 SLSQP comes from SciPy, CMA-ES from cmaes, and dominance from moocore. The other steps are our own, since those of the
 libraries take longer over a design than a cheap model does.
 """
 
+import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from designopt._search.drivers.archive import Archive
-from designopt._search.drivers.gradients import FiniteDifferences, GradientSteps
-from designopt._search.drivers.islands import Islands, Outcome, add_together, evaluate_together, submit_together
+from designopt._search.drivers.gradients import FiniteDifferences, GradientRepair
+from designopt._search.drivers.islands import Islands
 from designopt._search.drivers.multistart import FeasibleRegionSearch, Multistart, RefinementSchedule
 from designopt._search.drivers.sampling import largest_batch, latin_hypercube, unseen_points
 from designopt._search.drivers.sqp import SqpRefinement
 from designopt._search.drivers.stopping import Agreement, Stagnation
 from designopt._search.drivers.variation import Genes, Parents, Variation
 from designopt._search.problem import BudgetSpent, Problem, Scores, Unsettled
-from designopt.typing import Array
+from designopt.typing import Array, Indices
 
 _FIRST_SAMPLE = 128  # Enough to give each margin its scale, and to fill the pool of parents.
 # Early on, the number of generations counts, so batches grow only with the root of the designs used.
 _LEAST_BATCH, _BATCH_A_ROOT = 64, 4
-_MANY_GENES, _MOST_WIDENING = 12, 2.0  # With fewer genes, the batches for a front are wider in proportion.
+_LEAST_BATCH_IF_CHEAP = 160  # For a front. Fewer cheap designs take less time than the thinking about them.
+_MANY_GENES, _MOST_WIDENING = 12, 2.0  # With fewer genes, the batches for such a front are wider in proportion.
 # Later, the cost of a call counts, and work for parallel jobs. Twelve generations still double the run.
 _LATE_FROM, _GENERATIONS_TO_DOUBLE = 15_000, 12
-_OWN_CALL_FROM = 150  # So many explorers are worth a call of their own, during which the children are made.
+_LEAST_EXPLORERS = 100  # Fewer are not worth a call of their own.
 _LEAST_FRESHNESS = 0.25  # Proposing over four times the batch costs more than the full batch saves.
 _FRESHNESS_MEMORY = 0.7  # Evens out about three generations.
 _STARVED_PART = 10  # With under a tenth of a batch new, the neighbourhood is used up, and random designs follow.
-# The islands' share of a batch, and the designs after which half of it is reached. One objective needs them early.
-_EXPLORING_ALONE, _EXPLORING_ALONE_FROM = 0.75, 500
+# The islands' share of a batch, and the designs after which a quarter of it is reached.
 _EXPLORING, _EXPLORING_IF_STALE, _EXPLORING_FROM = 0.5, 0.75, 12_000
 _MULTISTART_IF_THIN = 0.25  # Of one objective's share. On other fronts, the islands do better.
-_CHECK_GROWTH = 1.15  # A hypervolume is costly, so progress is judged five times a doubling.
+_FIRST_CHECK, _CHECK_GROWTH = 8000, 1.15  # A hypervolume is costly, so progress is judged five times a doubling.
 # No stop before the islands had their chance. Saying that nothing is feasible takes most evidence.
 _LEAST_EVALUATIONS, _LEAST_IF_ISLANDS_UNSETTLED, _LEAST_IF_INFEASIBLE = 20_000, 50_000, 100_000
 _LEAST_IF_DISPUTED = 200_000  # For one optimum that hardly any start has reached.
@@ -71,7 +73,7 @@ class _Evolution:
         self.regions = FeasibleRegionSearch(problem, archive, rng)
         self.most = _MOST_IF_ROBUST if problem.robust else _MOST_EVALUATIONS
         self.freshness = 1.0
-        self.pending: tuple[Callable[[], list[Outcome]], Outcome] | None = None
+        self.pending: tuple[Callable[[], tuple[Scores, Indices]], Scores] | None = None
 
     def run(self) -> str:
         problem = self.problem
@@ -79,12 +81,13 @@ class _Evolution:
         self.archive.add(sample)
         self.agreement.learn(sample)
         self.sqp.differences.measure(sample, self.rng)
-        next_check = 0.0
+        next_check: float = _FIRST_CHECK
         while True:
             self.generation()
             self.refinements.refine_if_due()
             self.exploitation.refine_unconstrained()
-            self.multistart.catch_up(self.multistart_effort())
+            if problem.objectives == 1 or self.exploitation.is_thin:
+                self.multistart.catch_up(1.0 if problem.objectives == 1 else _MULTISTART_IF_THIN)
             if problem.used >= next_check or (problem.budget is None and problem.used >= self.most):
                 self.stagnation.update(self.archive, problem.used)
                 next_check = _CHECK_GROWTH * problem.used
@@ -96,6 +99,7 @@ class _Evolution:
         self.learn_pending()
         self.regions.climb()
         self.refinements.refine_ends()
+        self.refinements.refine_pieces()
         self.islands.conclude()
         starts = self.agreement.describe(self.archive)
         if has_settled:
@@ -104,28 +108,22 @@ class _Evolution:
         raise Unsettled(f"The front was still improving after {used:,} evaluations; {advice}. {starts}")
 
     def generation(self) -> None:
-        """Evaluate one batch: the islands' explorers, and the points that advance the front."""
-        problem, used, exemplar = self.problem, self.problem.used, self.refinements.exemplar
-        early = self.widening() * max(_LEAST_BATCH, _BATCH_A_ROOT * used**0.5)
-        wanted = self.wanted(max(early, (used - _LATE_FROM) / _GENERATIONS_TO_DOUBLE))
+        """Evaluate the points that advance the front, and in a long run the islands' explorers."""
+        problem, used = self.problem, self.problem.used
+        wanted = self.wanted(max(self.early_batch(), (used - _LATE_FROM) / _GENERATIONS_TO_DOUBLE))
         # On a discrete space many proposals are repeats; more of them keep the batches full.
         count = min(int(wanted / max(self.freshness, _LEAST_FRESHNESS)), largest_batch(self.coding.count))
-        explorers = self.islands.propose(round(self.exploring_share() * count / self.islands.size))
-        rest = count - len(explorers)
-        if len(explorers) < self.wanted(_OWN_CALL_FROM) or problem.objectives == 1:
+        islands = round(self.exploring_share() * count / self.islands.size)
+        if islands * self.islands.size < self.wanted(_LEAST_EXPLORERS):
             self.learn_pending()
-            explored, *exploited = evaluate_together(
-                problem, [explorers, *self.exploitation.propose(rest, used, exemplar)]
-            )
-            self.islands.select(explored, self.archive)
-            self.learn(exploited, explored)
+            self.learn(*problem.evaluate_new(self.exploitation.propose(count)))
         else:
             # Neither kind needs the other's latest scores, so each thinks while the other is evaluated.
-            exploring = submit_together(problem, [explorers])
+            exploring = problem.submit(self.islands.propose(islands))
             self.learn_pending()
-            exploiting = submit_together(problem, self.exploitation.propose(rest, used, exemplar))
-            [explored] = exploring()
-            self.islands.select(explored, self.archive)
+            exploiting = problem.submit(self.exploitation.propose(count - islands * self.islands.size))
+            explored, rows = exploring()
+            self.islands.select(explored, rows, self.archive)
             self.pending = exploiting, explored
 
         new = problem.used - used
@@ -135,39 +133,31 @@ class _Evolution:
 
     def learn_pending(self) -> None:
         if self.pending:
-            fetch, explored = self.pending
-            self.learn(fetch(), explored)
-        self.pending = None
+            (fetch, explored), self.pending = self.pending, None
+            self.learn(*fetch(), explored)
 
-    def learn(self, exploited: list[Outcome], explored: Outcome) -> None:
-        self.exploitation.learn(exploited, explored)
-        for outcome in (*exploited, explored):
-            self.regions.note(outcome.scores)
+    def learn(self, scores: Scores, rows: Indices, *explored: Scores) -> None:
+        self.exploitation.learn(scores, rows, *explored)
+        for found in (scores, *explored):
+            self.regions.note(found)
             if self.problem.objectives == 1:  # Local searches on a stepped space come across the same designs.
-                self.problem.remember(outcome.scores)
+                self.problem.remember(found)
 
     def wanted(self, designs: float) -> int:
         """No fewer than the user can evaluate side by side."""
         return max(int(designs), self.problem.batch or 0)
 
-    def widening(self) -> float:
-        """A generation takes as long as thousands of cheap designs. A front in few variables needs few generations."""
+    def early_batch(self) -> float:
         problem = self.problem
+        batch = _BATCH_A_ROOT * math.sqrt(problem.used)
         if problem.objectives == 1 or problem.slow or problem.robust or self.archive.violation.has_thin_band:
-            return 1.0
-        return min(max(_MANY_GENES / self.coding.count, 1.0), _MOST_WIDENING)
+            return max(batch, _LEAST_BATCH)
+        return max(batch * min(max(_MANY_GENES / self.coding.count, 1.0), _MOST_WIDENING), _LEAST_BATCH_IF_CHEAP)
 
     def exploring_share(self) -> float:
         used = self.problem.used
-        if self.problem.objectives == 1:
-            return _EXPLORING_ALONE * used / (used + _EXPLORING_ALONE_FROM)
         stale = used > 2 * self.stagnation.improved_at or len(self.archive.front) == 0
         return (_EXPLORING_IF_STALE if stale else _EXPLORING) * (used / (used + _EXPLORING_FROM)) ** 2
-
-    def multistart_effort(self) -> float:
-        if self.problem.objectives == 1:
-            return 1.0
-        return _MULTISTART_IF_THIN if self.exploitation.is_thin else 0.0
 
     def has_settled(self) -> bool:
         used, archive = self.problem.used, self.archive
@@ -180,7 +170,6 @@ class _Evolution:
         return used >= max(least, 2 * self.stagnation.improved_at) and explored
 
 
-_LEAST_OFFSPRING_PART = 8  # One design in eight is a child of the archive, however many the other steps want.
 _FEASIBILITY_MEMORY = 0.6  # One poor generation does not make a band thin.
 _THIN = 0.1  # With a smaller share of feasible children, the constraints leave only a thin band.
 _UNCONSTRAINED_SHARE, _UNCONSTRAINED_SHARE_IF_INFEASIBLE = 0.3, 0.6  # Of a batch.
@@ -190,7 +179,7 @@ _UNCONSTRAINED_CAPACITY = 300  # Its front only has to show the way.
 
 
 class _Exploitation:
-    """The steps that push the known front forward: variation, gradient steps, and an unconstrained population.
+    """The steps that push the known front forward: variation, repair, and an unconstrained population.
 
     That population keeps a second front, as if all constraints held, as in CCMO (Tian et al., 2021). It crosses
     infeasible regions that hide a better front.
@@ -206,7 +195,7 @@ class _Exploitation:
     ) -> None:
         self._problem, self._archive, self._coding, self._rng = problem, archive, coding, rng
         self._variation = Variation(coding)
-        self._descent = GradientSteps(problem, differences, rng)
+        self._repair = GradientRepair(problem, differences, rng)
         self._feasible_share = 1.0
         self._unconstrained = Archive(problem, problem.known.take(slice(0)), ignores_constraints=True)
         self._unconstrained.capacity = _UNCONSTRAINED_CAPACITY
@@ -214,50 +203,54 @@ class _Exploitation:
         sqp = SqpRefinement(problem, self._unconstrained, rng, differences)
         self._unconstrained_refinements = RefinementSchedule(problem, self._unconstrained, sqp, rng)
         self._unconstrained_share = 0.0
-
-    @property
-    def is_thin(self) -> bool:
-        return self._archive.violation.has_thin_band or self._feasible_share < _THIN
+        self.is_thin = False
+        self._starts = [0]
 
     def refine_unconstrained(self) -> None:
         """The ends of the unconstrained front, which widens a front that has gathered in one place."""
         if self._unconstrained_share and len(self._unconstrained.front) and self._problem.used < _UNCONSTRAINED_UNTIL:
             self._unconstrained_refinements.refine_if_due()
 
-    def propose(self, count: int, used: int, exemplar: Array | None) -> list[Array]:
-        """About `count` points: children, gradient steps, unconstrained children, and probes for the next steps."""
-        coding, steps = self._coding, self._descent.steps
-        share = self._unconstrained_share = self._next_unconstrained_share(used)
-        unconstrained = steps[:0]
+    def propose(self, count: int) -> Array:
+        """About `count` points: children, unconstrained children, repaired designs, and probes for the next repairs."""
+        coding = self._coding
+        unconstrained = steps = probes = self._repair.steps[:0]
+        share = self._unconstrained_share = self._next_unconstrained_share(self._problem.used)
         if share and (self._unconstrained.front.margins < 0).any():
             leaders = Parents(self._unconstrained, coding, self._rng)
             unconstrained = coding.decode(self._unconstrained_variation.offspring(leaders, int(share * count)))
-        parents = Parents(self._archive, coding, self._rng, exemplar)
-        probes = self._descent.probes(self._archive, parents, count - len(unconstrained))
-        room = max(count - len(steps) - len(unconstrained) - len(probes), count // _LEAST_OFFSPRING_PART)
-        return [coding.decode(self._variation.offspring(parents, room)), steps, unconstrained, probes]
+        if self._is_repairing:
+            steps, probes = self._repair.steps, self._repair.probes(count - len(unconstrained))
+        room = count - len(unconstrained) - len(steps) - len(probes)
+        children = coding.decode(self._variation.offspring(Parents(self._archive, coding, self._rng), room))
+        self._starts = list(itertools.accumulate(map(len, [children, unconstrained, steps]), initial=0))
+        return np.concatenate([children, unconstrained, steps, probes])
 
-    def learn(self, outcomes: list[Outcome], explorers: Outcome) -> None:
-        """From the outcomes of the last proposals. The islands' `explorers` go into the archive with them."""
-        archive = self._archive
-        children, steps, unconstrained, probes = outcomes
-        # Probes stay out of the archive, where they would crowd their anchors.
-        found = [children, steps, unconstrained, explorers]
-        child_gains, step_gains, _, _ = add_together(archive.add, found)
-        self._variation.reward(child_gains)
-        self._variation.take_grafts(children.scores, children.rows)
-        self._descent.reward(step_gains, child_gains)
-        self._descent.learn(probes.scores, probes.rows, archive)
-        if self._unconstrained_share:
-            _, _, gains, _ = add_together(self._unconstrained.add, found)
-            if unconstrained.proposed:
-                self._unconstrained_variation.reward(gains)
-                self._unconstrained_variation.take_grafts(unconstrained.scores.unconstrained, unconstrained.rows)
-        if len(children.rows):
-            share = children.scores.feasible.mean()
+    def learn(self, scores: Scores, rows: Indices, *explored: Scores) -> None:
+        """From those `rows` of the last proposals that were new. What the islands `explored` joins them."""
+        _, unconstrained, steps, probes = rows.searchsorted(self._starts).tolist()
+        # Probes stay out of the archives, where they would crowd their anchors.
+        found = Scores.join([scores.take(slice(probes)), *explored])
+        own = slice(unconstrained)
+        self._variation.reward(self._archive.add(found)[own], rows[own])
+        self._variation.take_grafts(found.feasible_objectives[own], rows[own])
+        if unconstrained:
+            share = np.count_nonzero(found.feasible[own]) / unconstrained
             self._feasible_share = _FEASIBILITY_MEMORY * self._feasible_share + (1 - _FEASIBILITY_MEMORY) * share
-        if self.is_thin and self._problem.objectives > 1:
-            self._descent.adopt(steps.scores, Scores.join([children.scores, unconstrained.scores]), archive)
+        if self._unconstrained_share:
+            gains, own = self._unconstrained.add(found), slice(unconstrained, steps)
+            if self._starts[1] < self._starts[2]:
+                self._unconstrained_variation.reward(gains[own], rows[own] - self._starts[1])
+                self._unconstrained_variation.take_grafts(found.objectives[own], rows[own] - self._starts[1])
+        if self._is_repairing:
+            self._repair.learn(scores.take(slice(probes, None)), rows[probes:] - self._starts[3])
+        self.is_thin = self._archive.violation.has_thin_band or self._feasible_share < _THIN
+        if self._is_repairing:
+            self._repair.choose_anchors(found.take(slice(steps, probes)), found.take(slice(steps)), self._archive)
+
+    @property
+    def _is_repairing(self) -> bool:
+        return self.is_thin and self._problem.objectives > 1 and len(self._repair.free) > 0
 
     def _next_unconstrained_share(self, used: int) -> float:
         if self._problem.objectives == 1 or self._problem.constraints == 0:

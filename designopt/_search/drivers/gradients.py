@@ -1,14 +1,8 @@
-"""Finite differences, and gradient steps from many designs of the front at once, within the evolution's batches.
-
-Near the front, the directions that improve every objective within every constraint form a thin wedge, which random
-moves seldom hit. SLSQP finds it, but needs a call of the model for each step of each design. The steps here follow a
-common descent direction (Fliege and Svaiter, 2000) of the linearised problem, and need no call of their own.
-"""
+"""Finite differences, and the repair of many infeasible designs at once, within the evolution's batches."""
 
 import numpy as np
 
 from designopt._search.drivers.archive import Archive, typical_sizes
-from designopt._search.drivers.variation import Parents
 from designopt._search.problem import Problem, Scores, Space
 from designopt.typing import Array, Indices
 
@@ -61,10 +55,10 @@ class FiniteDifferences:
             worst = float(shares[np.isfinite(shares)].max())
             self._width = min(max(_WIDTH_A_ROOT * worst**0.5, _NARROWEST), _WIDEST)
 
-    def widths(self, free: Indices, factor: float = 1.0) -> Array:
+    def widths(self, free: Indices) -> Array:
         """At least one level."""
         levels = self._problem.space.steps[free]
-        return np.ceil(factor * self._width * levels) / levels
+        return np.ceil(self._width * levels) / levels
 
 
 def _outputs(scores: Scores) -> Array:
@@ -102,108 +96,58 @@ def least_distance_moves(start: Array, normals: Array, needs: Array, inside: Arr
     return moves
 
 
-_MOST_ANCHORS = 12  # Each costs three least-squares solutions, as long as hundreds of cheap designs take.
-_LEAST_SHARE, _OPEN_SHARE = 0.03, 0.25  # Of a batch: always, and as far as the steps gain more than variation does.
-_YIELD_MEMORY = 0.7  # Longer than that of the operators, since a generation has only a few steps to judge by.
-_FIRST_YIELD = 1e-5  # About what a design gains on a young front.
-_GAINS = np.array([8e-4, 5e-3, 3e-2])  # Of the front's extent: a step for a settled, a fair and a poor anchor.
-_GAIN_SCATTER = (0.4, 2.5)  # Fills the gaps between those three.
-_TRADE = (-1.0, 2.0)  # An objective's share of the gain. Giving some up carries a piece of the front on to its end.
-_INWARD = 0.1  # Of the gain. A step along a curved constraint would violate it, so each aims a little inside.
+_INWARD = 0.1  # Of a step. Along a curved constraint it would end outside, so each aims a little inside.
 _REPAIR_SHARE, _MOST_REPAIRS = 0.5, 30  # Of a batch. Under an equality, no other step gives a feasible design.
 _STEPS_A_CHILD = 3  # A child takes about three steps to reach the constraints.
-_FAR = 1e3  # Farther than any move in the cube.
+FAR = 1e3  # Farther than any move in the cube.
 
 
-class GradientSteps:
-    """One batch probes the Jacobians at a few designs, the anchors. The next tries the shortest steps that gain there.
+class GradientRepair:
+    """Gradient-based repair (Chootinan and Chen, 2006), for a front in a band so thin that chance does not hit it.
 
-    Under an equality, chance finds no feasible design. So where hardly any child is feasible, infeasible designs become
-    anchors too. Their steps are Newton's, back to the constraints: gradient-based repair (Chootinan and Chen, 2006).
+    One batch probes the Jacobians at infeasible designs, the anchors. The next has Newton's `steps` from them, back to
+    the constraints. Unlike SLSQP, this needs no call of the model of its own.
     """
 
     def __init__(self, problem: Problem, differences: FiniteDifferences, rng: np.random.Generator) -> None:
         self._problem, self._differences, self._rng = problem, differences, rng
-        self._free = differentiable_axes(problem.space, FINE)
-        self._anchors = self._infeasible = problem.known.take(slice(0))
-        self._offsets: Array = np.zeros((0, len(self._free)))
-        self._yields = np.full(2, _FIRST_YIELD)
-        self.steps: Array = np.zeros((0, problem.dimensions))
+        self.free = differentiable_axes(problem.space, FINE)
+        self._anchors = problem.known.take(slice(0))
+        self.steps = self._offsets = self._anchors.points
 
-    def probes(self, archive: Archive, parents: Parents, room: float) -> Array:
-        """The points for finite differences at new anchors. With their steps they take a share of `room` designs."""
-        free = self._free
-        share = _LEAST_SHARE + _OPEN_SHARE * self._yields[0] / self._yields.sum()
-        wanted = min(share * room / (len(free) + len(_GAINS)), _MOST_ANCHORS) if len(free) else 0
-        count = int(wanted + self._rng.random())
-        rows = np.unique(parents.rows[parents.chosen(count)])
-        infeasible = self._infeasible.take(slice(int(_REPAIR_SHARE * room / (len(free) + 1) + self._rng.random())))
-        self._anchors = Scores.join([archive.front.take(rows[rows < len(archive.front)]), infeasible])
-        self._infeasible = infeasible.take(slice(0))
+    def probes(self, room: int) -> Array:
+        """The points for finite differences at as many anchors as fit a share of `room` designs."""
+        free = self.free
+        self._anchors = self._anchors.take(slice(int(_REPAIR_SHARE * room / (len(free) + 1) + self._rng.random())))
         points = self._anchors.points[:, None, :].repeat(len(free), axis=1)
-        # The length varies, since a design that is an anchor again cannot repeat its probes.
-        widths = self._differences.widths(free, self._rng.uniform(1.0, 2.0))
-        self._offsets = np.copysign(widths, 0.5 - self._anchors.points[:, free])
+        self._offsets = np.copysign(self._differences.widths(free), 0.5 - self._anchors.points[:, free])
         points[:, np.arange(len(free)), free] += self._offsets
         return points.reshape(-1, self._problem.dimensions)
 
-    def adopt(self, steps: Scores, children: Scores, archive: Archive) -> None:
-        """Choose the next infeasible anchors: our own steps that are farthest ahead of the front, and some children."""
-        if len(self._free) == 0:
-            return
+    def learn(self, probes: Scores, rows: Indices) -> None:
+        """Make the next steps. `rows` says which probes the scores belong to."""
+        anchors, free, steps = self._anchors, self.free, []
+        margins = np.full((len(anchors), len(free), self._problem.constraints), np.nan)
+        margins[np.divmod(rows, len(free))] = probes.margins
+        with np.errstate(all="ignore"):
+            jacobians = np.nan_to_num(
+                (margins - anchors.margins[:, None]) / self._offsets[..., None], posinf=0, neginf=0
+            )
+            lengths = np.hypot.reduce(jacobians, axis=1)
+            normals = np.nan_to_num(jacobians / lengths[:, None])
+            needs = np.where(lengths > 0, np.nan_to_num(INSIDE - anchors.margins / lengths), -FAR).clip(-FAR, FAR)
+        for anchor, normal, need in zip(anchors.points, normals, needs[:, None], strict=True):
+            inside = np.full(need.shape, _INWARD * need.max(initial=0) * self._rng.random() ** 2)
+            for move in least_distance_moves(anchor[free], normal, need, inside):
+                steps.append(anchor.copy())
+                steps[-1][free] += move
+        self.steps = np.reshape(steps, (-1, self._problem.dimensions))
+
+    def choose_anchors(self, steps: Scores, children: Scores, archive: Archive) -> None:
+        """Our own steps that are farthest ahead of the front, and some children."""
         infeasible = Scores.join([steps, children.take(self._rng.permutation(len(children))[:_MOST_REPAIRS])])
         lead = archive.lead(infeasible.objectives)
         ranks = np.argsort(np.argsort(-lead[: len(steps)] * self._rng.random(len(steps))))
         order = np.argsort(np.append(ranks, _STEPS_A_CHILD * np.arange(len(infeasible) - len(steps))), kind="stable")
         usable = (infeasible.margins < 0).any(axis=1) & (lead > 0)
-        self._infeasible = infeasible.take(order[usable[order]][:_MOST_REPAIRS])
-
-    def reward(self, own: Array, others: Array) -> None:
-        """Compare what the last steps gained, their probes counted, with what as many other designs did."""
-        if len(own):
-            spent = len(own) * (1 + len(self._free) / len(_GAINS))
-            self._yields = _YIELD_MEMORY * self._yields + [own.sum() / spent + 1e-300, others.mean()]
-
-    def learn(self, scores: Scores, rows: Indices, archive: Archive) -> None:
-        """Turn the probes' scores into `steps`. `rows` says which probes they belong to."""
-        anchors, free, objectives = self._anchors, self._free, self._problem.objectives
-        self.steps = anchors.points[:0]
-        if len(rows) == 0:
-            return
-        with np.errstate(all="ignore"):
-            jacobians = self._jacobians(scores, rows, archive.span)
-            lengths = np.linalg.norm(jacobians, axis=1)
-            normals = np.nan_to_num(jacobians / lengths[:, None, :], posinf=0, neginf=0)
-            needs, inside = self._needs(anchors, lengths)
-        needs[~anchors.feasible, :, :objectives] = -_FAR
-        steps = []
-        for row, anchor in enumerate(anchors.points):
-            tried = slice(None if anchors.feasible[row] else 1)
-            for move in least_distance_moves(anchor[free], normals[row], needs[row, tried], inside[row, tried]):
-                steps.append(anchor.copy())
-                steps[-1][free] += move
-        self.steps = np.array(steps).reshape(-1, self._problem.dimensions)
-
-    def _jacobians(self, probes: Scores, rows: Indices, span: Array | float) -> Array:
-        """By anchor, axis and output. Objectives are negated, so that more is better everywhere. Unknown is zero."""
-        anchors, axes = self._anchors, len(self._free)
-        here = np.column_stack([-anchors.objectives / span, anchors.margins])
-        there = np.full((len(anchors) * axes, here.shape[1]), np.nan)
-        there[rows] = np.column_stack([-probes.objectives / span, probes.margins])
-        change = there.reshape(len(anchors), axes, -1) - here[:, None, :]
-        return np.asarray(np.nan_to_num(change / self._offsets[..., None], posinf=0, neginf=0))
-
-    def _needs(self, anchors: Scores, lengths: Array) -> tuple[Array, Array]:
-        """By anchor and gain: how far a step must go along the normal of each objective and constraint, and should."""
-        count, objectives = anchors.objectives.shape
-        gains = _GAINS[:, None] * self._rng.uniform(*_GAIN_SCATTER, (count, len(_GAINS), 1))
-        shares = self._rng.uniform(*_TRADE, (count, 1, objectives))
-        shares += 1.0 - shares.mean(axis=2, keepdims=True)
-        slack = (anchors.margins / lengths[:, objectives:])[:, None, :].repeat(len(_GAINS), axis=1)
-        needs = np.concatenate([gains * shares / lengths[:, None, :objectives], INSIDE - slack], axis=2)
-        needs = np.nan_to_num(np.where(lengths[:, None, :] > 0, needs, np.nan), nan=-_FAR).clip(-_FAR, _FAR)
-        reach = np.where(
-            anchors.feasible[:, None, None], gains, needs[..., objectives:].max(2, keepdims=True, initial=0)
-        )
-        inside = _INWARD * reach * self._rng.random((count, 1, 1)) ** 2
-        return needs, inside * (np.arange(needs.shape[2]) >= objectives)
+        self._anchors = infeasible.take(order[usable[order]][:_MOST_REPAIRS])

@@ -1,12 +1,8 @@
 """Islands of differential evolution (Storn and Price, 1997), which explore for the parts of the front that are missing.
 
 Each is a small population that starts from scratch, blind to the archive, and no member migrates. It minimises an
-achievement scalarising function (Wierzbicki, 1980) from a reference point of its own. The islands share each call of
-the model with the other steps of the evolution, and each step gets its own `Outcome` back.
+achievement scalarising function (Wierzbicki, 1980) from a reference point of its own.
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,44 +11,6 @@ from designopt._search.drivers.stopping import Agreement
 from designopt._search.drivers.variation import Genes, crossover_mask
 from designopt._search.problem import HUGE, Problem, Scores
 from designopt.typing import Array, Indices
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Of the points that a step `proposed`, the `rows` that were new, and their `scores`."""
-
-    proposed: int
-    rows: Indices
-    scores: Scores
-
-
-def evaluate_together(problem: Problem, proposals: list[Array]) -> list[Outcome]:
-    return _split_outcomes(proposals, *problem.evaluate_new(np.concatenate(proposals)))
-
-
-def submit_together(problem: Problem, proposals: list[Array]) -> Callable[[], list[Outcome]]:
-    """The outcomes are fetched later, so the caller can think while the model runs."""
-    fetch = problem.submit(np.concatenate(proposals))
-    return lambda: _split_outcomes(proposals, *fetch())
-
-
-def _split_outcomes(proposals: list[Array], scores: Scores, rows: Indices) -> list[Outcome]:
-    outcomes, start = [], 0
-    for points in proposals:
-        own = slice(*rows.searchsorted([start, start + len(points)]))
-        outcomes.append(Outcome(len(points), rows[own] - start, scores.take(own)))
-        start += len(points)
-    return outcomes
-
-
-def add_together(add: Callable[[Scores], Array], outcomes: list[Outcome]) -> list[Array]:
-    """For each outcome, what every proposed point gained an archive. A repeat gains nothing."""
-    gained = add(Scores.join([outcome.scores for outcome in outcomes]))
-    gains = [np.zeros(outcome.proposed) for outcome in outcomes]
-    for own, outcome in zip(gains, outcomes, strict=True):
-        own[outcome.rows], gained = gained[: len(outcome.rows)], gained[len(outcome.rows) :]
-    return gains
-
 
 _INFEASIBLE = 1e3  # Above the arcsinh of any float, so every feasible design costs less.
 _PATIENCE = 25  # Generations without a gain, after which an island is stuck.
@@ -90,8 +48,6 @@ class Islands:
 
     def propose(self, islands: int) -> Array:
         """One trial for each member of the first `islands` islands, as points."""
-        if islands == 0:
-            return np.zeros((0, len(self._space.axes)))
         if islands > len(self._genes):
             self._grow(islands - len(self._genes))
         rng, count = self._rng, islands * self.size
@@ -114,11 +70,8 @@ class Islands:
         points[unborn] = self._space.spread(rng.random((len(unborn), points.shape[1])))
         return points
 
-    def select(self, trials: Outcome, archive: Archive) -> None:
-        """Each trial replaces its member unless it is worse."""
-        if not trials.proposed:
-            return
-        scores, rows = trials.scores, trials.rows
+    def select(self, scores: Scores, rows: Indices, archive: Archive) -> None:
+        """Each trial replaces its member unless it is worse. `rows` says which trials the scores belong to."""
         island, member = np.divmod(rows, self.size)
         cost = self._costs(scores, island, archive)
         won = np.flatnonzero(cost <= self._cost[island, member])

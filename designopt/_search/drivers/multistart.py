@@ -69,7 +69,7 @@ class Multistart:
     def catch_up(self, effort: float) -> None:
         """Give each solver its share of the designs so far, times `effort`."""
         used = self._problem.used
-        if len(self._free) == 0 or effort == 0:
+        if len(self._free) == 0:
             return
         slsqp, cma, is_front = self._slsqp, self._cma, self._problem.objectives > 1
         certainty = 0.0 if is_front else self._agreement.certainty(self._archive)
@@ -139,25 +139,20 @@ def _faded(used: int, start: int) -> float:
 
 _FIRST_ROUND, _FIRST_ENDS = 400, 3000  # Before that, the best design, or a front's end, is seldom in its last basin.
 _GROWTH_ALONE, _GROWTH = 2, 4  # Of the run, from one round to the next; a front has more designs to refine.
-_SPARE_AXES = 2  # With more to spare than this, some variables probably have one best value along the whole front.
-_MIDDLE = (0.3, 0.6)  # Where in the unit box the middle of a convex or a concave front lies.
 _ITERATIONS_ALONE, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 60, 8, 40  # SLSQP needs a few to learn the curvature.
 _LEAST_MOVE = 1e-2  # An end that has moved less is in the same valley, and can wait for the last refinement.
+_GAP, _MOST_GAPS = 0.05, 5  # Of the front's extent. A stepped variable may leave hundreds of small ones.
 _RUN_A_REFINEMENT = 100  # The ends of a front get about a hundredth of the designs.
 
 
 class RefinementSchedule:
-    """Chooses when SQP refines which designs. Each step is a call of the model, so it is done ever more rarely.
-
-    `exemplar` is the latest refined point from the middle of the front.
-    """
+    """Chooses when SQP refines which designs. Each step is a call of the model, so it is done ever more rarely."""
 
     def __init__(self, problem: Problem, archive: Archive, sqp: SqpRefinement, rng: np.random.Generator) -> None:
         self._problem, self._archive, self._rng = problem, archive, rng
         self._sqp = sqp
         self._due = _FIRST_ROUND
         self._refined = np.full(problem.objectives, np.inf)
-        self.exemplar: Array | None = None
 
     def refine_if_due(self) -> None:
         problem, archive = self._problem, self._archive
@@ -167,10 +162,6 @@ class RefinementSchedule:
         if len(front) == 0:
             # A feasible region can be too thin to hit by chance, and still be reached along the gradients.
             self._refine(archive.runners_up.take(slice(1)), Scalarisation.feasibility(objectives))
-        elif 1 < objectives < len(self._sqp.smooth) - _SPARE_AXES:
-            distance = np.abs(unit_box(front.objectives) - self._rng.uniform(*_MIDDLE, objectives)).max(axis=1)
-            middle = _least(front, distance)
-            self.exemplar = self._refine(middle, Scalarisation.dominating(middle.objectives[0]))
         if objectives == 1:
             self.refine_ends()
         elif problem.used > _FIRST_ENDS:
@@ -189,12 +180,23 @@ class RefinementSchedule:
                 self._refine(end, Scalarisation.end(objective, objectives))
                 self._refined[objective] = archive.front.objectives[:, objective].min()
 
-    def _refine(self, start: Scores, scalarisation: Scalarisation) -> Array:
+    def refine_pieces(self) -> None:
+        """The designs on both sides of the widest gaps in a curve. Each runs on into its gap, as far as it can."""
+        front = self._archive.front
+        if self._problem.objectives != 2 or len(front) == 0:
+            return
+        widths = np.abs(np.diff(unit_box(front.objectives), axis=0)).max(axis=1)
+        for row in np.argsort(-widths, kind="stable")[: min(np.count_nonzero(widths > _GAP), _MOST_GAPS)]:
+            for objective, side in enumerate((row + 1, row)):
+                self._refine(front.take(np.array([side])), Scalarisation.end(objective, 2))
+
+    def _refine(self, start: Scores, scalarisation: Scalarisation) -> None:
         problem = self._problem
         if problem.objectives == 1:
-            return self._sqp(start, scalarisation, _ITERATIONS_ALONE, differentiable_axes(problem.space, FINE)).points
-        affordable = problem.used // (_RUN_A_REFINEMENT * problem.objectives * problem.dimensions)
-        return self._sqp(start, scalarisation, min(max(affordable, _FEWEST_ITERATIONS), _MOST_ITERATIONS)).points
+            self._sqp(start, scalarisation, _ITERATIONS_ALONE, differentiable_axes(problem.space, FINE))
+        else:
+            affordable = problem.used // (_RUN_A_REFINEMENT * problem.objectives * problem.dimensions)
+            self._sqp(start, scalarisation, min(max(affordable, _FEWEST_ITERATIONS), _MOST_ITERATIONS))
 
 
 def _least(scores: Scores, values: Array) -> Scores:

@@ -16,6 +16,7 @@ import numpy as np
 
 from designopt._search.drivers.archive import Archive
 from designopt._search.drivers.gradients import (
+    FAR,
     INSIDE,
     SMOOTH,
     FiniteDifferences,
@@ -52,11 +53,6 @@ class Scalarisation:
     @staticmethod
     def feasibility(objectives: int) -> Scalarisation:
         return Scalarisation(np.zeros(objectives), np.full(objectives, np.inf))
-
-    @staticmethod
-    def dominating(objectives: Array) -> Scalarisation:
-        """For a design that is no worse than these in any objective."""
-        return Scalarisation(np.ones(len(objectives)), objectives)
 
 
 class SqpRefinement:
@@ -437,7 +433,6 @@ def find_discontinuity(table_at: Callable[[Array], Array], near: Array, far: Arr
 _TRIED_AN_AXIS, _MOST_TRIED = 15, 200
 _MOVED, _MOST_MOVED_SHARE = 2.5, 0.7  # Axes in one move, on average. One alone violates an active constraint.
 _LEVEL_STEPS = (-2, -1, -1, -1, -1, 1, 1, 1, 1, 2)
-_FAR = 1e3  # Farther than any move in the cube.
 _CURVATURE = (0.3, 10.0)  # It is not known, so each ranking draws one.
 
 
@@ -447,7 +442,7 @@ def _ranked_neighbours(
     """Neighbours on the `stepped` axes, with the smooth ones moved as the Jacobian advises; best first."""
     neighbours = problem.evaluate(_neighbours(problem, relaxation.path[0].points, stepped, rng))
     table, jacobian = relaxation.table(neighbours), relaxation.last_jacobian
-    table[:, 1:] = np.where(np.isnan(table[:, 1:]), relaxation.last[1:], table[:, 1:].clip(-_FAR, _FAR))
+    table[:, 1:] = np.where(np.isnan(table[:, 1:]), relaxation.last[1:], table[:, 1:].clip(-FAR, FAR))
     # The least of a round bowl within the constraints is the point nearest to its bottom.
     curvature = np.exp(rng.uniform(*np.log(_CURVATURE)))
     bottom = -jacobian[0] / curvature

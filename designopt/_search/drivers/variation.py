@@ -5,12 +5,13 @@ operators. Those are forms of the usual recombinations and mutations of real vec
 the mutation of differential evolution (Storn and Price, 1997).
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
 from designopt._search.drivers.archive import Archive, unit_box
-from designopt._search.problem import Axis, Scores, Space
+from designopt._search.problem import Axis, Space
 from designopt.typing import Array, Indices, Mask
 
 _TIE_WEIGHT = 1e-3  # So small that it decides only between levels with equal features.
@@ -90,61 +91,32 @@ _LEADERS_CHANCE = 0.95  # Now and then the whole front mates, which fills its sm
 _FEWEST_LEADERS = 15  # They still trace the shape of a curve.
 _LEADER_RANGE, _FRONT_A_LEADER = 3.0, 10  # Their number is drawn: up to thrice the fewest, or a tenth of the front.
 _LARGE_LEAD = 1e-2  # On a curve. A newcomer so far ahead mates as often as all others, to run along a new piece.
-_PARENT_SAMPLE = 200  # Enough parents for a mean and a spread.
 _LEAST_FRONT_ODDS = 4  # A front of one design still mates about as often as its best runners-up together.
 
 
 class Parents:
-    """Rows of the archive's pool as genes, in an order in which neighbouring rows are neighbours on the front.
+    """The archive's pool as genes, in an order in which neighbouring rows are neighbours on the front.
 
     Most parents are a few well-spread leaders, and newcomers that got ahead. Otherwise, in a dense front, the rare
     design that is really ahead would seldom be a parent.
-
-    `looseness` says of each gene, from 0 to 1, how little its value has to do with the place on the front. `centre` is
-    the best guess for the loose ones: the `exemplar`, a refined point, or else the mean.
     """
 
-    def __init__(
-        self, archive: Archive, coding: Genes, rng: np.random.Generator, exemplar: Array | None = None
-    ) -> None:
+    def __init__(self, archive: Archive, coding: Genes, rng: np.random.Generator) -> None:
         self.rng, self.coding = rng, coding
-        self.rows, odds = _mating_pool(archive, rng)
-        self._odds = np.cumsum(odds)
-        self._pool, self._front = archive.pool, archive.front
-        self.genes = coding.encode(self._pool.points.take(self.rows, axis=0))
-        some = np.arange(0, max(len(self.genes) - 1, 1), 1 + len(self.genes) // _PARENT_SAMPLE)
-        sample = self.genes[some]
-        mean = sample.mean(axis=0)
-        self.centre = mean if exemplar is None else coding.encode(exemplar)[0]
-        self.spread: Array = np.abs(sample - mean).mean(axis=0)
-        scatter = np.abs(sample - self.genes.take(some + 1, axis=0, mode="clip")).mean(axis=0)
-        self.looseness: Array = np.minimum((scatter + 1e-12) / (self.spread + 1e-12), 1.0)
+        pool, (rows, odds) = archive.pool, _mating_pool(archive, rng)
+        self.genes, self.objectives = coding.encode(pool.points.take(rows, axis=0)), pool.objectives.take(rows, axis=0)
+        self._odds = odds.cumsum()
 
     def __getitem__(self, rows: Indices) -> Array:
         return self.genes.take(rows, axis=0)
 
-    def objectives(self, rows: Indices) -> Array:
-        return self._pool.objectives.take(self.rows[rows], axis=0)
-
     def chosen(self, count: int) -> Indices:
-        """Stochastic universal sampling (Baker, 1987): rising rows, each about as often as its odds say."""
+        """Stochastic universal sampling (Baker, 1987): each row about as often as its odds say."""
         marks = (np.arange(count) + self.rng.random()) * (self._odds[-1] / max(count, 1))
-        return np.asarray(self._odds[:-1].searchsorted(marks))
-
-    def gaps(self, count: int) -> tuple[Array, Array] | None:
-        """The genes on both sides of the widest gaps in the whole front, if it has so many."""
-        front, (size, objectives) = self._front, self._front.objectives.shape
-        if size <= count:
-            return None
-        order = np.arange(size) if objectives == 2 else self.rows[:size]
-        sides = np.diff(unit_box(front.objectives)[order], axis=0)
-        areas = -sides[:, 0] * sides[:, 1] if objectives == 2 else sides**2 @ np.ones(objectives)
-        # By chance too, or those that cannot be filled would take every turn.
-        widest = np.argsort(-areas * self.rng.uniform(0.5, 1.0, size - 1), kind="stable")[:count]
-        return self.coding.encode(front.points[order[widest]]), self.coding.encode(front.points[order[widest + 1]])
+        return self.rng.permutation(self._odds[:-1].searchsorted(marks))
 
     def anyone(self, count: int) -> Indices:
-        return self.rng.integers(len(self.genes), size=count)
+        return _any_below(len(self.genes), count, self.rng)
 
     def near(self, rows: Indices, reach: float) -> Indices:
         """Another row for each, up to `reach` places away, and more often close than far."""
@@ -206,16 +178,12 @@ def _winding_order(unit: Array, rng: np.random.Generator) -> Indices:
 
 _OVERSHOOT = 1.5  # The longest steps overshoot, so that a gene can land right on a bound, where optima often lie.
 _IN_LINE = (-0.9, 0.7)  # Of the way to a neighbour: more often away, and never so far as to copy it.
-_LOOSE = (0.2, 0.8)  # The looseness from which a gene is centred; drawn anew, since no one value suits all fronts.
+_LOOSE = (0.2, 0.8)  # Scatter over spread, from which a gene is centred. It is drawn, since no value suits all fronts.
 _STRAIGHT_PARTS, _LEAST_REACH = 8, 4  # Over an eighth of its length, a front is nearly straight.
 _NEIGHBOUR_STEP, _DIFFERENTIAL_STEP = (0.2, 1.0), (0.3, 1.0)  # Of a difference, as is usual in differential evolution.
 _FINEST_AFTER_CROSSOVER, _FINEST_SINGLE = 1e-3, 0.03  # Of a gene's range: within a basin, and out of one.
 _RESET_GENES, _OUTSIDE = 3, 0.1  # Some new values lie a little outside the bounds, and so land on them.
-_MIDWAY = (0.3, 0.7)
 _GOLDEN = (5**0.5 - 1) / 2
-_CREEP_SPREADS, _LEAST_SPREAD = 2.5, 0.02  # A creep reaches past the pool, even one that has gathered in a point.
-_FINEST_CREEP = 3e-3  # Of the widest; finer steps are left to the gradients.
-_CREEP_GENES, _MOST_CREEP_SHARE = 3, 0.6  # With more genes at once, hardly any child is better.
 
 
 def _line_recombination(parents: Parents, rows: Indices) -> Array:
@@ -225,19 +193,12 @@ def _line_recombination(parents: Parents, rows: Indices) -> Array:
 
 
 def _centred_recombination(parents: Parents, rows: Indices) -> Array:
-    """Line recombination, but the genes that only scatter along the front all take their best known value."""
-    return _with_centre(parents, _line_recombination(parents, rows))
-
-
-def _gap_recombination(parents: Parents, rows: Indices) -> Array:
-    """Halve the widest gaps of the front. Chance alone would need twice as many designs to fill it as well."""
-    if (sides := parents.gaps(len(rows))) is None:
-        return _centred_recombination(parents, rows)
-    return _with_centre(parents, sides[0] + parents.rng.uniform(*_MIDWAY, (len(rows), 1)) * (sides[1] - sides[0]))
-
-
-def _with_centre(parents: Parents, genes: Array) -> Array:
-    return np.where(parents.rng.uniform(*_LOOSE, (len(genes), 1)) < parents.looseness, parents.centre, genes)
+    """Line recombination, but a gene takes its mean if it only scatters: as much between neighbours as over all."""
+    genes = parents.genes
+    mean = np.ones(len(genes)) @ genes / len(genes)
+    scatter, spread = (np.ones(len(part)) @ np.abs(part) for part in (genes[1:] - genes[:-1], genes - mean))
+    is_loose = scatter >= parents.rng.uniform(*_LOOSE, (len(rows), 1)) * spread
+    return np.where(is_loose, mean, _line_recombination(parents, rows))
 
 
 def _neighbour_differential_mutation(parents: Parents, rows: Indices) -> Array:
@@ -259,26 +220,17 @@ def _uniform_crossover(parents: Parents, rows: Indices) -> Array:
     """Take some genes from any other design, which spreads a discovery over the front, and mutate one."""
     start = parents[rows]
     taken = crossover_mask(parents.rng, start.shape, 0.5)
-    crossed, rng = np.where(taken, parents[parents.chosen(len(rows))[::-1]], start), parents.rng
-    columns, draws = rng.integers(start.shape[1], size=len(rows)), rng.uniform(-1.0, 1.0, len(rows))
+    crossed, rng = np.where(taken, parents[rows[::-1]], start), parents.rng
+    columns, draws = _any_below(start.shape[1], len(rows), rng), rng.uniform(-1.0, 1.0, len(rows))
     return _mutate_one_gene(parents.coding, crossed, columns, draws, _FINEST_AFTER_CROSSOVER)
 
 
 def _random_resetting(parents: Parents, rows: Indices) -> Array:
     """Draw a few genes anew, since another piece of the front may differ in more than one."""
     genes, rng, shape = parents[rows], parents.rng, (len(rows), _RESET_GENES)
-    columns = rng.integers(genes.shape[1], size=shape)
+    columns = _any_below(genes.shape[1], shape, rng)
     genes[np.arange(len(rows))[:, None], columns] = rng.uniform(-_OUTSIDE, 1 + _OUTSIDE, shape)
     return genes
-
-
-def _creep_mutation(parents: Parents, rows: Indices) -> Array:
-    """Move a few genes at once, on any scale from their spread down to one level."""
-    start, rng = parents[rows], parents.rng
-    widest = _CREEP_SPREADS * np.maximum(parents.spread, _LEAST_SPREAD)
-    scale = np.maximum(widest * _FINEST_CREEP ** rng.random((len(rows), 1)), parents.coding.spacing)
-    moved = crossover_mask(rng, start.shape, min(_MOST_CREEP_SHARE, _CREEP_GENES / start.shape[1]))
-    return start + moved * scale * rng.uniform(-2.0, 2.0, start.shape)
 
 
 def _mutate_one_gene(coding: Genes, genes: Array, columns: Indices, draws: Array, finest: float) -> Array:
@@ -291,21 +243,24 @@ def _mutate_one_gene(coding: Genes, genes: Array, columns: Indices, draws: Array
     return genes
 
 
+def _any_below(limit: int, shape: int | tuple[int, ...], rng: np.random.Generator) -> Indices:
+    """As `rng.integers`, whose call takes longer than a whole small batch needs."""
+    return (rng.random(shape) * limit).astype(np.intp)
+
+
 def crossover_mask(rng: np.random.Generator, shape: tuple[int, ...], chance: Array | float) -> Mask:
     """A mask with each gene set by `chance`, and at least one in every row."""
     mask = rng.random(shape, np.float32) < chance
-    mask[np.arange(shape[0]), rng.integers(shape[1], size=shape[0])] = True
+    mask[np.arange(shape[0]), _any_below(shape[1], shape[0], rng)] = True
     return mask
 
 
 _OPERATORS: tuple[Callable[[Parents, Indices], Array], ...] = (
     _line_recombination,
     _centred_recombination,
-    _gap_recombination,
     _neighbour_differential_mutation,
     _differential_mutation,
     _uniform_crossover,
-    _creep_mutation,
     _random_resetting,
 )
 _SINGLE_GENE = len(_OPERATORS)  # `Variation` adds single-gene mutation here, and then grafting.
@@ -348,24 +303,25 @@ class Variation:
         shares = self._least + (1 - self._least.sum()) * merits / merits.sum()
         counts = np.ceil(shares * max(count, 1)).astype(np.intp)
         self._made_by = np.repeat(np.arange(len(counts)), counts)
-        rows = [parents.chosen(count) for count in counts]
+        chosen, ends = parents.chosen(len(self._made_by)), counts.cumsum().tolist()
+        rows = [chosen[start:end] for start, end in itertools.pairwise([0, *ends])]
         children = [operator(parents, own) for operator, own in zip(self._operators, rows, strict=True)]
         mutated = rows[_SINGLE_GENE]
-        self._mutations = parents.objectives(mutated), parents[mutated], children[_SINGLE_GENE]
+        self._mutations = parents.objectives[mutated], parents[mutated], children[_SINGLE_GENE]
         return np.concatenate(children)
 
-    def reward(self, gains: Array) -> None:
-        """`gains` has a value for each child of the last generation."""
-        mean = np.bincount(self._made_by, gains) / np.bincount(self._made_by)
+    def reward(self, gains: Array, rows: Indices | slice = slice(None)) -> None:
+        """The `gains` are those of some `rows` of the last generation. The others were repeats, and gain nothing."""
+        mean = np.bincount(self._made_by[rows], gains, len(self._operators)) / np.bincount(self._made_by)
         mean[_SINGLE_GENE] += _GRAFT_CREDIT * mean[-1]
-        self._yield = _YIELD_MEMORY * self._yield + mean * len(gains) + 1e-300
+        self._yield = _YIELD_MEMORY * self._yield + mean * len(self._made_by) + 1e-300
 
-    def take_grafts(self, scores: Scores, rows: Indices) -> None:
-        """`rows` says which children of the last generation the scores belong to."""
+    def take_grafts(self, objectives: Array, rows: Indices) -> None:
+        """The `objectives` are those of some `rows` of the last generation, and NaN where a child is infeasible."""
         is_mutant = self._made_by[rows] == _SINGLE_GENE
         mutants = rows[is_mutant] - self._made_by.searchsorted(_SINGLE_GENE)
         before, parents, children = (part[mutants] for part in self._mutations)
-        after = scores.feasible_objectives[is_mutant]
+        after = objectives[is_mutant]
         won = np.flatnonzero((after <= before).all(axis=1) & (after < before).any(axis=1))
         genes = (children[won] != parents[won]).argmax(axis=1)
         kept = self._grafts[: (len(self._grafts) + 1) // 2]
@@ -373,7 +329,7 @@ class Variation:
 
     def _single_gene_mutation(self, parents: Parents, rows: Indices) -> Array:
         """Move one gene far. Each gene's moves fall evenly between its earlier ones, so no wide basin is missed."""
-        turns, columns = np.divmod(self._mutants_made + parents.rng.permutation(len(rows)), parents.coding.count)
+        turns, columns = np.divmod(self._mutants_made + np.arange(len(rows)), parents.coding.count)
         self._mutants_made += len(rows)
         draws = 2 * (_GOLDEN * (turns + columns) % 1) - 1
         return _mutate_one_gene(parents.coding, parents[rows], columns, draws, _FINEST_SINGLE)

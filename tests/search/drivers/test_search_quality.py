@@ -85,7 +85,7 @@ def test_every_piece_of_a_disconnected_front_is_found(seed):
 
     found = drive("auto", smooth_space(3), function, seed=seed).feasible.points[:, 0]
     ends = np.concatenate([centres[:, 0] - 0.05, centres[:, 0] + 0.05])
-    assert np.abs(found[:, None] - ends).min(axis=0).max() < 2e-3
+    assert np.abs(found[:, None] - ends).min(axis=0).max() < 1e-5
 
 
 @pytest.mark.parametrize("seed", range(2))
