@@ -38,6 +38,7 @@ _FRESHNESS_MEMORY = 0.7  # Evens out about three generations.
 _STARVED_PART = 10  # With under a tenth of a batch new, the neighbourhood is used up, and random designs follow.
 # The islands' share of a batch, and the designs after which a quarter of it is reached.
 _EXPLORING, _EXPLORING_IF_STALE, _EXPLORING_FROM = 0.5, 0.75, 12_000
+_STUCK_FROM = 1500  # With nothing feasible and no SQP to help, the archive has by then gathered in the wrong place.
 _MULTISTART_IF_THIN = 0.25  # Of one objective's share. On other fronts, the islands do better.
 _FIRST_CHECK, _CHECK_GROWTH = 8000, 1.15  # A hypervolume is costly, so progress is judged five times a doubling.
 # No stop before the islands had their chance. Saying that nothing is feasible takes most evidence.
@@ -156,6 +157,8 @@ class _Evolution:
 
     def exploring_share(self) -> float:
         used = self.problem.used
+        if len(self.archive.front) == 0 and len(self.sqp.smooth) == 0 and used > _STUCK_FROM:
+            return _EXPLORING
         stale = used > 2 * self.stagnation.improved_at or len(self.archive.front) == 0
         return (_EXPLORING_IF_STALE if stale else _EXPLORING) * (used / (used + _EXPLORING_FROM)) ** 2
 
