@@ -1,16 +1,22 @@
 """Whole runs by the wall clock, result files included: `python -m benchmarks.throughput PART`."""
 
 import argparse
+import functools
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
 import designopt
 from benchmarks.search_common import add_part, print_header, print_row
+from designopt._evaluation.pipeline import evaluate_batch
+from designopt._evaluation.request import Request
+from designopt._study.build import build_study
+from designopt._study.source import open_source
 
 SLOW_MODEL = """
 import time
@@ -73,10 +79,36 @@ def jobs(options):
             evaluations = round(options.share * designs)
             seconds(study, max(evaluations // 10, 1), 2)  # So that no time includes compiling.
             pairs = [[seconds(study, evaluations, count) for count in (1, 2)] for _ in range(repeats)]
-            one, two = map(median, zip(*pairs, strict=True))
-            ratios = [first / second for first, second in pairs]
-            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-            print_row(name, f"{evaluations:,}", f"{one:.3g}", f"{two:.3g}", f"{median(ratios):.2f}", spread)
+            print_row(name, f"{evaluations:,}", *summarised(pairs))
+
+
+def bare(options):
+    """Two jobs against one on `hammer`, and beside it its bare model on two threads against one.
+
+    The bare model gets the designs of such a search, in two large halves, with its constraints and without a driver or
+    files. That is the most that this machine's second core gives.
+    """
+    study = build_study(open_source("hammer"))
+    trials = designopt.run("hammer", evaluations=options.evaluations).trials
+    halves = [{axis.name: trials[axis.name].to_numpy()[start::2].copy() for axis in study.axes} for start in (0, 1)]
+
+    def model_seconds(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            start = time.perf_counter()
+            list(pool.map(lambda half: evaluate_batch(study, half, Request()), halves))
+            return time.perf_counter() - start
+
+    timers = {"Whole run": functools.partial(seconds, "hammer", options.evaluations), "Bare model": model_seconds}
+    rounds = [{name: (timer(1), timer(2)) for name, timer in timers.items()} for _ in range(options.pairs)]
+    print_header("What", "One job, s", "Two jobs, s", "Ratio", "Range")
+    for name in timers:
+        print_row(name, *summarised([pairs[name] for pairs in rounds]))
+
+
+def summarised(pairs):
+    one, two = map(median, zip(*pairs, strict=True))
+    ratios = [first / second for first, second in pairs]
+    return f"{one:.3g}", f"{two:.3g}", f"{median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}"
 
 
 def seconds(study, evaluations, jobs):
@@ -93,6 +125,9 @@ def main():
     part.add_argument("studies", nargs="*", default=["own-model", "hammer"])
     part.add_argument("--evaluations", type=int, default=10**6, help="of the shorter run")
     add_part(parts, jobs).add_argument("--share", type=float, default=1.0, help="of the designs, for a quick try")
+    part = add_part(parts, bare)
+    part.add_argument("--evaluations", type=int, default=200_000)
+    part.add_argument("--pairs", type=int, default=3)
     options = flags.parse_args()
     options.measure(options)
 
