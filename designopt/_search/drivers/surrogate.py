@@ -100,6 +100,8 @@ class _SurrogateSearch:
                 break
             surrogate.fit(history, archive)
             local = [_infill_by_sqp(problem, surrogate, history, archive, next(turns), rng) for _ in range(steps)]
+            if problem.objectives == 1 and steps < width and problem.used >= stagnation.improved_at + 2 * width:
+                local.append(_geometry_step(problem, history, archive.pool.points[:1]))
             points = self.filled(np.concatenate([fresh.points[:0], *local]), width, surrogate, archive)
             fresh = problem.evaluate_new(points)[0]
         if problem.objectives == 1:
@@ -162,6 +164,7 @@ _OFFSPRING_A_PICK = 8  # Wide rounds need more to choose from.
 _WIDEST_CLEARANCE, _CLEARANCE_RANGE = 0.2, 1e-3  # From a new region down to a last refinement.
 _SQP_ITERATIONS = 12  # The next round goes on from here, with a better fit.
 _DIFFERENCE_WIDTH = 3e-5  # Of a finite difference. The round-off of a close fit is far above that of a formula.
+_GEOMETRY_STEP = 0.01  # Of a range: well above the fit's error, and still near.
 _NEARLY_FEASIBLE = 0.03  # Of the margins' usual sizes.
 # A first try lands beside a thin band, so a front goes back to such designs of the last two rounds if well ahead.
 _REPAIR_CHANCE, _RECENT, _WORTH_REPAIR = 0.6, 16, 0.02
@@ -219,6 +222,19 @@ def _infill_by_sqp(
         return sqp(predicted.known, scalarisation, _SQP_ITERATIONS, free).points
     except BudgetSpent:  # A small stepped space was predicted whole.
         return start[:0]
+
+
+def _geometry_step(problem: Problem, history: Scores, best: Array) -> Array:
+    """A move along the axis in which the designs near the best differ least, as in Powell's trust-region methods.
+
+    If they all lie on one bound, the fit knows no gradient there, and may never leave it.
+    """
+    if len(free := movable_axes(problem)) == 0:
+        return best[:0]
+    near = history.points[np.argsort(cdist(best, history.points)[0], kind="stable")[: 3 * len(free)]]
+    axis, point = free[np.ptp(near[:, free], axis=0).argmin()], best.copy()
+    point[0, axis] += np.copysign(max(_GEOMETRY_STEP, 1 / problem.space.steps[axis]), 0.5 - point[0, axis])
+    return point
 
 
 def _local_subproblem(history: Scores, archive: Archive, rng: np.random.Generator) -> tuple[Array, Scalarisation]:

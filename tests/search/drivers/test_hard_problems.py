@@ -264,6 +264,17 @@ def test_batches_are_as_wide_as_asked(plan):
     assert sum(size for size in sizes if size >= 0.9 * width) >= 0.7 * plan.budget
 
 
+def test_a_geometry_step_leaves_a_bound_on_which_all_designs_lie():
+    def function(x):
+        return scored(x, 1 + ((x - [0.3, 0.4, 0.9]) ** 2).sum(axis=1, keepdims=True))
+
+    known = function(np.column_stack([np.random.default_rng(0).random((12, 2)), np.ones(12)]))
+    point = surrogate._geometry_step(
+        Problem(smooth_space(3), 1, 0, score=None, seed=0, budget=9), known, known.points[:1]
+    )
+    assert point - known.points[:1] == pytest.approx(np.array([[0, 0, -0.01]]))
+
+
 def test_known_designs_guide_the_first_round():
     def function(x):
         return scored(x, ((x - 0.3) ** 2).sum(axis=1, keepdims=True))
