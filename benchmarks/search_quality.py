@@ -8,8 +8,9 @@ import numpy as np
 import designopt
 from benchmarks.problems import FRONTS, HAMMER_HYPERVOLUME, OPTIMA, get_case
 from benchmarks.search_common import add_part, add_problem_flags, print_header, print_row, run_ours
+from benchmarks.search_engineering import alkylation_unit, gear_box
 from benchmarks.search_peers import reference_point, run_optuna
-from benchmarks.search_suite_peers import volume
+from benchmarks.search_suite_peers import gap, volume
 from designopt._dominance import hypervolume
 
 KNOWN = {"hammer": HAMMER_HYPERVOLUME, **OPTIMA}
@@ -52,6 +53,14 @@ def seeds(options):
         energies.append(result.front["impact_energy"].max())
         print_row(seed, f"{len(result.trials):,}", f"{energies[-1]:.3f}")
     print(f"\nThe seeds differ by {1 - min(energies) / max(energies):.2%}")
+
+
+def tiny(options):
+    """Two problems of the CEC 2020 real-world suite whose optima lie in tiny feasible sets, at 20,000 designs."""
+    print_header("Problem", "Best", "Median", "Worst")
+    for case in (alkylation_unit(), gear_box()):
+        gaps = [gap(case, run_ours(case, 20_000, seed).trials) for seed in range(options.seeds)]
+        print_row(case.name, *(f"{share:.3%}" for share in (min(gaps), median(gaps), max(gaps))))
 
 
 def few(options):
@@ -97,6 +106,8 @@ def main():
     part = add_part(parts, seeds)
     part.add_argument("--evaluations", type=int, help="by default the search stops by itself")
     part.add_argument("--seeds", type=int, default=5, help="how many")
+
+    add_part(parts, tiny).add_argument("--seeds", type=int, default=9, help="how many")
 
     options = flags.parse_args()
     options.measure(options)
