@@ -34,6 +34,7 @@ _MODEL_FAILURE = "the model itself"
 _UNKNOWN = Rate(0.0, math.nan, math.nan)
 _MOST_PARTS, _MOST_PARTS_IF_COSTLY, _MOST_PARTS_IF_DEAR = 131_072, 8_192, 4_096
 """In the last sample for a rate."""
+_FIRST_LOOKS, _PARTS_A_LOOK, _FAR_TOO_MANY = 3, 16, 2.0
 _LEARNT_FROM = 256
 _LEAST_PRIORITY, _PRIORITY_IF_FAILED = 0.01, 0.2
 FEWEST_FOR_SMALL_RATES = 1_000
@@ -183,6 +184,8 @@ class Parts:
         if most is None:
             most = _MOST_PARTS_IF_DEAR if is_dear else _MOST_PARTS_IF_COSTLY if is_costly else _MOST_PARTS
         if is_dear and self._reach is None:
+            if for_verdict and (counted := self._if_far_too_many_fail(rng)):
+                return counted
             self._pool += self._worst_places()
             draws = wide_draws(rng, _LEARNT_FROM, len(study.tolerances))
             self._check_independent(draws[-2:])
@@ -201,6 +204,19 @@ class Parts:
             is_enough=self._is_clear if for_verdict and is_costly else None,
         )
         return self._named(found.rates, is_counted=False)
+
+    def _if_far_too_many_fail(self, rng: np.random.Generator) -> FailureRates | None:
+        """A few ordinary parts show a failure between the corners that the search missed, at a fraction of the cost."""
+        margins = np.zeros((0, len(self._names) + 1))
+        for _ in range(_FIRST_LOOKS):
+            draws = rng.standard_normal((_PARTS_A_LOOK, len(self._study.tolerances)))
+            margins = np.vstack([margins, self._table(self._evaluate(draws, self._full))])
+            counted = self.counted(margins)
+            if any(
+                counted.limits[limit].low > _FAR_TOO_MANY * rate for limit, rate in self._study.settings.rates.items()
+            ):
+                return counted
+        return None
 
     def _is_clear(self, rates: list[Rate]) -> bool:
         pairs = list(zip(rates[1:], self._study.settings.rates.values(), strict=False))
