@@ -6,7 +6,7 @@ PYTHON is an interpreter that has OpenTURNS. True rates of designs come from 4 m
 distributions. A true optimum that is not given is found by SLSQP on the quantiles of those points.
 
 `duty` searches `hammer-duty` at 1,000 ppm from the best worst-case spring, and counts the failures of its pick in a
-plain Monte Carlo sample. That takes about a quarter of an hour. `--result DIR` takes a stored search instead.
+plain Monte Carlo sample. That takes over a quarter of an hour. `--result DIR` takes a stored search instead.
 """
 
 import argparse
