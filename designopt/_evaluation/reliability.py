@@ -27,6 +27,7 @@ from designopt._evaluation.rate_analysis import checked_share, has_dear_parts, p
 from designopt._evaluation.request import Request, differing
 from designopt._evaluation.runner import Runner
 from designopt._evaluation.scenarios import Depth, Scenario, Scenarios, at_draws, full_check
+from designopt._study.study import Study
 from designopt._text import format_rate, listed
 from designopt.typing import Array, Columns, Mask, Values
 
@@ -41,6 +42,10 @@ FEWEST_FOR_SMALL_RATES = 1_000
 """With fewer parts to spend, failures are only counted."""
 _CONFIRMING = f"`designopt pick --samples {FEWEST_FOR_SMALL_RATES}` confirms it by sampling some thousand parts."
 FIRST_ORDER = f"To spare a slow model, the rate is a first-order approximation, and may be too low. {_CONFIRMING}"
+SCREENED = (
+    "Only some parts of the sample met all conditions. If parts fail in a narrow band of those, the rate and its "
+    "interval are far too low. `designopt pick --samples N` counts the failures among N parts."
+)
 _ENOUGH_FAILURES, _ENOUGH_IF_ASKED = 1_000, 150
 """Of a Monte Carlo sample, whose own rate then stands: to 6 %, or to 16 % where the user chose its size."""
 _WORTH_TIGHTENING, _HARDLY_FEWER = 1e-9, 0.95
@@ -64,11 +69,14 @@ class FailureRates:
     limits: dict[str, Rate] = field(default_factory=dict)
     is_counted: bool = False
     """Whether they are those of a plain Monte Carlo sample."""
+    is_screened: bool = False
+    """Whether few of the sample's parts had the whole check."""
 
     @staticmethod
-    def from_columns(values: Values, constraints: Iterable[str]) -> "FailureRates":
+    def from_columns(values: Values, constraints: Iterable[str], study: Study | None) -> "FailureRates":
         whole = Rate(values[FAILURE_RATE], values[FAILURE_RATE_LOW], values[FAILURE_RATE_HIGH])
-        return FailureRates(whole, {name: _UNKNOWN._replace(value=values[rate_column(name)]) for name in constraints})
+        rates = {name: _UNKNOWN._replace(value=values[rate_column(name)]) for name in constraints}
+        return FailureRates(whole, rates, is_screened=bool(study and has_dear_parts(study)))
 
     @property
     def shares(self) -> dict[str, float]:
@@ -85,11 +93,12 @@ class FailureRates:
         if math.isnan(self.whole.high):
             return f"Failure rate about {value}. That is an approximation, and may be too low. {_CONFIRMING}"
         confidence = f"{CONFIDENCE * 100:.0f} % confidence"
+        caution = f" {SCREENED}" if self.is_screened and not self.is_counted else ""
         if not self.whole.value:
             search = "" if self.is_counted else " A search for rarer failures found none."
-            return f"Failure rate below {high} ({confidence}): no part failed in Monte Carlo sampling.{search}"
+            return f"Failure rate below {high} ({confidence}): no part failed in Monte Carlo sampling.{search}{caution}"
         method = "Monte Carlo sampling" if self.is_counted else "importance sampling"
-        return f"Failure rate {value} ({confidence}: {low} to {high}), by {method}."
+        return f"Failure rate {value} ({confidence}: {low} to {high}), by {method}.{caution}"
 
 
 @dataclass(frozen=True)
@@ -293,7 +302,7 @@ class Parts:
     def _named(self, rates: list[Rate], *, is_counted: bool) -> FailureRates:
         limits = dict(zip(self._limits, rates, strict=False))
         constraints = dict(zip(self._names, rates[len(self._limits) : -1], strict=True))
-        return FailureRates(rates[0], constraints, rates[-1], limits, is_counted)
+        return FailureRates(rates[0], constraints, rates[-1], limits, is_counted, has_dear_parts(self._study))
 
     def _evaluate(self, draws: Array, scenarios: Scenarios | None) -> Columns:
         parts = at_draws(self._study.tolerances, self._design, draws[:, None])
@@ -362,10 +371,12 @@ def estimate_yield(
     rates = counted = parts.counted(margins)
     worst = _worst_parts(margins)
     rarest = min(rate.value for rate in counted.limits.values())
-    # Importance sampling gives few dear parts the whole check, so it is affordable where a large sample is not.
-    is_due = bool(study.settings.rates) and has_dear_parts(study) and not is_asked
+    # Importance sampling gives few dear parts the whole check, so it is affordable where a large sample is not. It can
+    # miss a narrow band, so it is used only where an allowed rate needs a figure, and never in place of a count.
+    is_dear = has_dear_parts(study)
+    is_due = is_dear and bool(study.settings.rates) and not is_asked
     is_rare = rarest * samples < (_ENOUGH_IF_ASKED if is_asked else _ENOUGH_FAILURES)
-    if is_rare and (samples >= FEWEST_FOR_SMALL_RATES or is_due):
+    if is_rare and (is_due if is_dear else samples >= FEWEST_FOR_SMALL_RATES):
         most = None if is_due or (study.quick and not study.has_scenarios) else min(2 * samples, _MOST_PARTS)
         rates = parts.rates(rng, most=most, seeds=draws[worst], for_verdict=is_due)
         if not rates.whole.value and (counted.whole.value or counted.whole.high < rates.whole.high):

@@ -72,5 +72,5 @@ def rate_lines(study: Study, values: Values) -> list[str]:
     table = (
         text_table([(f"  {name}", rate_cell(values, rate_column(name))) for name in names]) if len(names) > 1 else []
     )
-    sentence = FailureRates.from_columns(values, names).sentence()
+    sentence = FailureRates.from_columns(values, names, study).sentence()
     return ["", f"{sentence} Allowed: {describe_allowed(study.settings.rates)}.", *table]

@@ -197,7 +197,7 @@ class Choice:
         record = self.result.record
         if not record.rates or is_missing(self.values.get(FAILURE_RATE)):
             return None
-        return FailureRates.from_columns(self.values, record.limits)
+        return FailureRates.from_columns(self.values, record.limits, self.study)
 
     @property
     def exceeded_rates(self) -> list[str]:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from designopt._columns import FEASIBLE, margin_column
+from designopt._evaluation.rate_analysis import points_a_part
 from designopt._evaluation.reliability import Parts, Yield, estimate_yield
 from designopt._evaluation.runner import Runner
 from designopt._limits import MAX_TOLERANCES
@@ -20,7 +21,7 @@ _GOOD_YIELD = 0.99
 _ROBUST_YIELD = 0.999  # Fewer failures than this are not worth another search.
 _SAMPLE_SIZES = (10_000, 1_000, 100)  # They tell a yield to about 0.04 %, 0.4 % and 4 % when no part fails.
 _PATIENCE_SECONDS, _PATIENCE_WITH_CONDITIONS = 120.0, 30.0
-_TIMED_PARTS = 100
+_TIMED_PARTS, _MOST_TIMED_POINTS = 100, 500
 _SAMPLES_IN_ALL = 3  # A small failure rate takes about two more of the same size.
 
 
@@ -32,6 +33,9 @@ def usual_yield(
     study, record = runner.study, result.record
     if record.slow and record.rates:
         return None  # The search's approximation says more than a small sample would.
+    if study.quick and study.conditions and points_a_part(study) > _MOST_TIMED_POINTS:
+        # Timing such parts would take longer than the smallest sample does.
+        return estimate_yield(runner, design, _SAMPLE_SIZES[-1], seed)
     parts = Parts(runner, design)
     seconds, patience = record.seconds_per_design * (1 + len(study.tolerances)), _PATIENCE_SECONDS
     if study.quick or (not record.slow and (record.rates or study.conditions)):

@@ -239,6 +239,7 @@ def _explanation(explanation: Explanation, record: Record, display: Display) -> 
         "gains": [explanation.sentences(gain, record, display) for gain in explanation.gains],
         "notes": list(map(display.prose, explanation.notes)),
         "openings": explanation.openings,
+        "losses": explanation.losses,
     }
 
 

@@ -74,7 +74,9 @@ def convergence(result: StoredResult, *, curve: bool = True) -> dict[str, Any] |
 
 def _proof(result: StoredResult) -> str:
     """Of an enumerated space. Lost trials, noise, or a design without an answer leave room for a better front."""
-    if result.warnings or result.record.noise or result.record.repeats > 1 or failure_counts(result.parts):
+    record = result.record
+    # Under a failure rate, the front keeps only as many designs as can be sampled.
+    if result.warnings or record.noise or record.repeats > 1 or record.rates or failure_counts(result.parts):
         return ""
     return "The front is complete: no design with these steps, choices and bounds is better."
 

@@ -69,7 +69,8 @@ def describe_front_rates(record: Record, front: Columns) -> str:
     if not length(front):
         return allowed
     if (front[FAILURE_RATE_HIGH] > 0).all():
-        return f"{allowed} Importance sampling has confirmed each design on the front, with parts the search never saw."
+        verb = "checked" if record.conditions else "confirmed"
+        return f"{allowed} Importance sampling has {verb} each design on the front, with parts the search never saw."
     if not record.slow:
         return f"{allowed} The rates are the search's own estimates. They are confirmed when it ends."
     return f"{allowed} {FIRST_ORDER}"

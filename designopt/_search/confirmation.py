@@ -24,7 +24,7 @@ from designopt._columns import (
 )
 from designopt._evaluation.rate_analysis import has_dear_parts, index_column, is_continuous, reliability_index
 from designopt._evaluation.rate_check import corrected, correction_column
-from designopt._evaluation.reliability import FailureRates, Parts
+from designopt._evaluation.reliability import SCREENED, FailureRates, Parts
 from designopt._evaluation.request import Evaluation, Request
 from designopt._evaluation.scenarios import RateCheck, full_check
 from designopt._result.record import Record, Stop
@@ -167,6 +167,8 @@ def confirm_rates(trials: Trials) -> None:
             gaps = _decide(trials, table, due, turn)
         if not len(due) or gaps is None or not len(gaps):
             break
+    if has_dear_parts(study):
+        checkpoint.amend(cautions=list(dict.fromkeys([*record.cautions, SCREENED])))
     # All at once, so that a run that is killed before this ends as an unbroken one does.
     checkpoint.revise(table)
 

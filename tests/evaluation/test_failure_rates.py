@@ -137,6 +137,9 @@ def test_a_search_sees_a_resonance_that_only_other_parts_than_the_nominal_one_me
     assert result.front["size"].tolist() == [14.5]
     assert result.front.margin_first.item() == pytest.approx(14.5 - 11.3 - stats.norm.isf(1e-3), abs=0.02)
     assert result.trials.failure.isna().all()
+    assert "the rate and its interval are far too low" in " ".join(repr(result).split())
+    assert "confirmed" not in repr(result)
+    assert "far too low" in " ".join(repr(result.pick(samples=0)).split())
 
 
 def test_a_margin_at_a_rate_stays_near_its_quantile_where_the_bands_end_before_the_limit():
