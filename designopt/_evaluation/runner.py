@@ -20,7 +20,7 @@ from designopt._evaluation import pipeline
 from designopt._evaluation.executors import Cluster, Placement, Pool, Task, Threads, core_count
 from designopt._evaluation.request import Evaluation, Request
 from designopt._evaluation.sandbox import POOL
-from designopt._evaluation.scenarios import Scenarios, without_shifts
+from designopt._evaluation.scenarios import Depth, Scenarios, without_shifts
 from designopt._evaluation.vectorization import Consistency
 from designopt._study.study import Study
 from designopt._temporary import keep, temporary_folder
@@ -52,6 +52,8 @@ _CALLS_A_SPARE_CHUNK = 50
 """A batch must last so many of the fastest calls to afford one more chunk a job."""
 _WORTH_THREADS_SECONDS = 0.004
 """A shorter batch is done before another thread has woken and taken Python's lock."""
+_WORTH_THREADS_POINTS = 1_000
+"""Of one design's full check. A search's pace says nothing of that, since it drops most designs at once."""
 _LONGEST_OVERHEAD_SECONDS = 0.02
 """Each thread pays the fixed cost of a call. A fastest call above this was real work, not fixed cost."""
 _WORTH_STARTING_SECONDS = 0.5
@@ -85,10 +87,13 @@ class ChunkScheduler:
     def needs_timing(self, count: int) -> bool:
         return self._calls < _TIMED_CALLS and count > _WORTH_TIMING_ROWS
 
-    def is_worth_sharing(self, count: int) -> bool:
+    def is_worth_sharing(self, count: int, request: Request) -> bool:
         """Among threads if the study is quick, else among processes."""
         expected = count * self.seconds_per_design
         if self._study.quick:
+            scenarios = request.scenarios
+            if scenarios and scenarios.depth == Depth.FULL and scenarios.points(self._study) > _WORTH_THREADS_POINTS:
+                return True
             return expected > max(_WORTH_THREADS_SECONDS, 2 * min(self.fastest_call, _LONGEST_OVERHEAD_SECONDS))
         return (
             self._seconds + expected >= _WORTH_STARTING_SECONDS
@@ -229,7 +234,7 @@ class Runner:
         count = length(designs)
         if not (self.study.quick and self.answered and count) or self._placement.is_sandboxed:
             return None
-        if self._pool(count) is None:
+        if self._pool(count, request) is None:
             return None
         if not self._has_begun:
             self._has_begun = True
@@ -254,7 +259,7 @@ class Runner:
 
     def _spread(self, designs: Columns, request: Request) -> Iterator[Evaluation]:
         count = length(designs)
-        pool = self._pool(count)
+        pool = self._pool(count, request)
         if pool is self._threads and not self._placement.is_sandboxed:
             return self._deal(designs, request)
         largest = math.ceil(count / (pool.width * self._scheduler.chunks_a_job(count))) if pool else count
@@ -292,7 +297,7 @@ class Runner:
                     pipeline.evaluate_in, str(folder.absolute()) if folder else None, self._run, task
                 )
 
-        for evaluation, folder in zip(self._results(tasks(), self._pool(len(folders))), folders, strict=True):
+        for evaluation, folder in zip(self._results(tasks(), self._pool(len(folders), request)), folders, strict=True):
             if folder:
                 pipeline.receive(folder, evaluation)
             yield evaluation
@@ -307,12 +312,12 @@ class Runner:
                 keep(folder)
         return evaluation
 
-    def _pool(self, count: int) -> Pool | None:
+    def _pool(self, count: int, request: Request) -> Pool | None:
         if self._cluster:
             self._cluster.deadline = self.deadline
             self._cluster.count_threads()
             return self._cluster
-        if self.jobs == 1 or count == 1 or not self._scheduler.is_worth_sharing(count):
+        if self.jobs == 1 or count == 1 or not self._scheduler.is_worth_sharing(count, request):
             return None
         if self.study.quick:
             return self._threads

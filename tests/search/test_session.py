@@ -43,7 +43,7 @@ def test_the_front_is_that_of_all_trials_by_definition(driver):
 
 @pytest.mark.parametrize(("study", "budget"), [("hammer", 3000), ("leaf-spring-production", 3000), ("own-model", 3000)])
 def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
-    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count: True)
+    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count, request: True)
     alone, together = (designopt.run(study, evaluations=budget, seed=5, jobs=jobs).trials for jobs in (1, 3))
     pd.testing.assert_frame_equal(alone, together, check_exact=True)
 
@@ -52,7 +52,7 @@ def test_jobs_do_not_change_the_result(study, budget, monkeypatch):
 def test_nor_do_they_when_batches_overlap_and_the_run_is_extended(robust, monkeypatch, tmp_path):
     tolerances = {"gap": "0.3 mm", "preload": "0.3 mm"}
     study = designopt.read_study("hammer") | {"tolerances": tolerances, "search": {"robust": robust}}
-    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count: True)
+    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count, request: True)
     monkeypatch.setattr(evolution, "_LEAST_EXPLORERS", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
     begun, begin = [], Runner.begin
@@ -76,7 +76,7 @@ def test_overlapping_batches_make_no_more_calls_at_once_than_there_are_jobs(monk
         running.pop()
         return {"f": x, "g": 1 - x + y}
 
-    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count: next(turns) % 3)
+    monkeypatch.setattr(runner.ChunkScheduler, "is_worth_sharing", lambda self, count, request: next(turns) % 3)
     monkeypatch.setattr(evolution, "_LEAST_EXPLORERS", 1)
     monkeypatch.setattr(evolution, "_EXPLORING_FROM", 100)
     variables = {name: {"min": 0, "max": 1} for name in "xy"}
