@@ -52,8 +52,8 @@ _CALLS_A_SPARE_CHUNK = 50
 """A batch must last so many of the fastest calls to afford one more chunk a job."""
 _WORTH_THREADS_SECONDS = 0.004
 """A shorter batch is done before another thread has woken and taken Python's lock."""
-_WORTH_THREADS_POINTS = 1_000
-"""Of one design's full check. A search's pace says nothing of that, since it drops most designs at once."""
+_MANY_POINTS, _WORTH_THREADS_IF_SCREENED = 1_000, 500
+"""With so many points the pace misleads. A full check is long, and a screening is dozens of short calls a thread."""
 _LONGEST_OVERHEAD_SECONDS = 0.02
 """Each thread pays the fixed cost of a call. A fastest call above this was real work, not fixed cost."""
 _WORTH_STARTING_SECONDS = 0.5
@@ -92,8 +92,8 @@ class ChunkScheduler:
         expected = count * self.seconds_per_design
         if self._study.quick:
             scenarios = request.scenarios
-            if scenarios and scenarios.depth == Depth.FULL and scenarios.points(self._study) > _WORTH_THREADS_POINTS:
-                return True
+            if scenarios and scenarios.points(self._study) > _MANY_POINTS:
+                return scenarios.depth == Depth.FULL or count >= _WORTH_THREADS_IF_SCREENED
             return expected > max(_WORTH_THREADS_SECONDS, 2 * min(self.fastest_call, _LONGEST_OVERHEAD_SECONDS))
         return (
             self._seconds + expected >= _WORTH_STARTING_SECONDS

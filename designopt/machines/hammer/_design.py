@@ -104,9 +104,15 @@ class Hammer(Design):
         travel = self.buffer_travel * MM if "buffer_travel" in self else np.inf
         return {"buffer_travel": travel, "buffer_restitution": self.buffer_restitution}
 
-    @cached_property
+    @property
     def idling(self) -> tuple[Array, Array]:
         """`idle_force` and `idle_energy`."""
+        # Not a cached_property: in Python 3.11 its lock lets only one thread at a time compute this.
+        if "_idling" not in self:
+            self._idling = self._idle()
+        return self._idling
+
+    def _idle(self) -> tuple[Array, Array]:
         design, strike = self.in_si(), {"impact_speed": self.impact_speed, "strike_phase": self.strike_phase}
         deflection, speed = idle_swing(**design, **self.buffer_in_si(), **strike)
         force = self.spring_rate * (self.preload + deflection / MM)
@@ -225,8 +231,7 @@ class SurgeHammer(CoilHammer):
             **self.buffer_in_si(),
         )
 
-    @cached_property
-    def idling(self) -> tuple[Array, Array]:
+    def _idle(self) -> tuple[Array, Array]:
         shape, mechanism, _ = self.mechanism.flattened()
         # A case without load judges the buffer alone, so a hammer that has one need not strike well for this.
         followed = np.flatnonzero(np.broadcast_to(self.single_strike | ("buffer_travel" in self), shape))
