@@ -5,7 +5,7 @@ RESULTS ?= results/demo
 
 .PHONY: demo test lint
 
-# The whole search of hammer-duty takes some minutes, so the demo's short one starts from the best spring that we know.
+# The whole search of hammer-duty takes some minutes, so the demo's short one starts from a spring that it has found.
 demo: $(VENV)/.installed
 	$(BIN)/designopt run leaf-spring-duty --out $(RESULTS)/leaf-spring-duty --overwrite
 	$(BIN)/designopt run hammer-duty --start docs/duty-start.csv --evaluations 2000 --out $(RESULTS)/hammer-duty --overwrite

@@ -170,19 +170,24 @@ def slow_search(name, seed):
 def duty(options):
     tables = tomllib.loads((ROOT / "studies/hammer-duty.toml").read_text())
     tables["search"] = {"failure_rate": "1000 ppm", "evaluations": DUTY_DESIGNS, "jobs": 1}
-    study, start = build_study(open_source(tables)), time.process_time()
+    study, rng = build_study(open_source(tables)), np.random.default_rng(1)
     names = [variable.name for variable in study.variables]
+    sizes = options.spring or best_duty_spring(tables, names, options.result)
+    design = {name: np.array([size]) for name, size in zip(names, sizes, strict=True)}
+    failed = sum(failing_parts(study, design, 200, rng) for _ in range(DUTY_PARTS // 200))
+    low, high = stats.binomtest(failed, DUTY_PARTS).proportion_ci()
+    print(f"{failed} of {DUTY_PARTS:,} parts fail: {1e6 * low:.0f} to {1e6 * high:.0f} ppm.")
+
+
+def best_duty_spring(tables, names, stored):
+    start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         starts = ROOT / "docs/duty-start.csv"
-        result = designopt.load(options.result) if options.result else designopt.run(tables, out=folder, start=starts)
+        result = designopt.load(stored) if stored else designopt.run(tables, out=folder, start=starts)
         shown = [*names, "worst_impact_energy", "worst_installed_length", "failure_rate", "failure_rate_high"]
         print(f"{time.process_time() - start:.0f} CPU s. The start:\n{result.trials[shown][:1].to_string()}")
         print(f"The front:\n{result.front[shown].to_string()}", flush=True)
-        best = result.front.loc[result.front.worst_impact_energy.idxmax()]
-    design, rng = {name: np.array([float(best[name])]) for name in names}, np.random.default_rng(1)
-    failed = sum(failing_parts(study, design, 200, rng) for _ in range(DUTY_PARTS // 200))
-    low, high = stats.binomtest(failed, DUTY_PARTS).proportion_ci()
-    print(f"With the most energy, {failed} of {DUTY_PARTS:,} parts fail: {1e6 * low:.0f} to {1e6 * high:.0f} ppm.")
+        return result.front.loc[result.front.worst_impact_energy.idxmax(), names].astype(float).tolist()
 
 
 def failing_parts(study, design, count, rng):
@@ -204,6 +209,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=DESIGNS)
     parser.add_argument("--peer")
     parser.add_argument("--result")
+    parser.add_argument("--spring", nargs=6, type=float)
     options = parser.parse_args()
     for part in options.parts:
         {"rates": rates, "designs": designs, "slow": slow, "duty": duty}[part](options)

@@ -136,7 +136,7 @@ def _best_trials(subproblem: Subproblem, result: StoredResult, count: int) -> Co
                 margins = best[margin_column(name)] + np.nan_to_num(subproblem.room.get(margin_column(name), 0.0))
                 # A costly constraint has no margin wherever a cheap one is violated.
                 if_unknown = 0.0 if constraint.costly else 1.0
-                violation += np.nan_to_num(np.maximum(-margins, 0) / scales[name], nan=if_unknown)
+                violation += np.nan_to_num(np.maximum(-margins, 0) / scales[name], nan=if_unknown, posinf=np.inf)
         best = take(best, np.lexsort((subproblem.cost(best), violation))[:count])
     return best
 

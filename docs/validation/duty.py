@@ -15,7 +15,7 @@ from designopt.models.surge_motion import simulate_surge
 from docs.validation.page import bullets, percent, section, table
 from docs.validation.surge import in_words
 
-PICK = {"wire_diameter": 3, "coil_diameter": 27.5, "active_coils": 7.5, "free_length": 85, "gap": 21, "preload": 2.5}
+PICK = {"wire_diameter": 3, "coil_diameter": 27.5, "active_coils": 7.5, "free_length": 84, "gap": 21, "preload": 2.5}
 _WORN = {"shear_modulus": "77.7 GPa", "permanent_set": "0.5 mm"}
 _WAYS = {"floor": {"gravity": "9.81 m/s^2"}, "ceiling": {"gravity": "-9.81 m/s^2"}}
 
