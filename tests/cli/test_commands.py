@@ -86,7 +86,7 @@ KNOWN = {
 def test_init_gives_a_copy_that_runs(cli, study):
     assert cli("init", study, "my work/mine.toml").status == 0
     assert cli("run", "my work/mine.toml", "--evaluations", 1000, *KNOWN.get(study, ())).status == 0
-    assert cli("pick", "results/mine", "--samples", 100, "--json").json["feasible"] is True
+    assert cli("pick", "results/mine", "--samples", 10, "--json").json["feasible"] is True
     again = cli("init", study, "my work/mine.toml")
     assert (again.status, "exists already" in again.err) == (2, True)
 

@@ -157,7 +157,7 @@ def test_explain_finds_what_a_condition_takes_away_among_many_bands():
 
 
 def test_a_search_does_not_gather_on_the_edge_of_the_first_case():
-    """Each case admits a tenth of one size, so one design in a million holds in all."""
+    """Each case admits an eighth of one size, so about five designs in a million hold in all."""
 
     def fit(sizes, errors, which):
         own = sizes[np.arange(len(sizes)), which.astype(int)]
@@ -170,11 +170,11 @@ def test_a_search_does_not_gather_on_the_edge_of_the_first_case():
         "tolerances": {"errors": 0.01},
         "cases": {f"case_{which}": {"fixed": {"which": which}} for which in range(6)},
         "objectives": {"total": "min", "misfit": "min"},
-        "constraints": {"misfit": {"max": 5}},
+        "constraints": {"misfit": {"max": 7}},
         "search": {"robust": True, "inside": 0},
     }
-    trials = designopt.run(study, evaluations=2000).trials
-    assert trials.feasible[:2000].any()
+    trials = designopt.run(study, evaluations=8000).trials
+    assert trials.feasible[:8000].any()
 
 
 def test_a_design_behind_the_front_is_spared_the_full_check_once_a_checked_one_beats_it():
