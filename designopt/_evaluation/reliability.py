@@ -339,9 +339,9 @@ class Parts:
 
     def _check_independent(self, draws: Array) -> None:
         """A function that reads `load[0]` is right while the load is fixed, and gives a false rate once it is not."""
-        is_trusted, self._is_trusted = self._is_trusted, True
-        if is_trusted or not self._study.model.vectorized:
+        if self._is_trusted or not self._study.model.vectorized:
             return
+        self._is_trusted = True
         together, alone, again = (row(self._evaluate(some, None), -1) for some in (draws, draws[-1:], draws[-1:]))
         if (mixed := differing(alone, together, alone)) and not differing(alone, again, alone):
             raise ModelError(

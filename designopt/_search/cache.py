@@ -91,7 +91,7 @@ def _add(trials: Trials, checks: Checks, earlier: CachedTrials, designs: Columns
             f"The outputs reused from {earlier.label} are not verified: it is not known that this model made them all, "
             f"with these fixed inputs. The column '{ORIGIN}' marks them."
         )
-        checkpoint.amend(cautions=list(dict.fromkeys([*checkpoint.record.cautions, caution])))
+        checkpoint.add_caution(caution)
     word, mark = "trial" if earlier.record else "line", "" if is_sure else " (not verified)"
     designs[ORIGIN] = np.array([f"reused from {earlier.label}, {word} {n}{mark}" for n in numbers.tolist()], object)
     checkpoint.restart_driver(after=len(rows))

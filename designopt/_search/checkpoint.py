@@ -97,6 +97,10 @@ class Checkpoint:
         vars(record).update(fields)
         self.record = record
 
+    def add_caution(self, caution: str) -> None:
+        """Once, however often the run is continued."""
+        self.amend(cautions=list(dict.fromkeys([*self.record.cautions, caution])))
+
     def add(self, designs: Columns, evaluation: Evaluation) -> Columns:
         count = len(evaluation)
         trials = {TRIAL: np.arange(self.next_trial, self.next_trial + count), **designs, **evaluation.columns}

@@ -168,7 +168,7 @@ def confirm_rates(trials: Trials) -> None:
         if not len(due) or gaps is None or not len(gaps):
             break
     if has_dear_parts(study):
-        checkpoint.amend(cautions=list(dict.fromkeys([*record.cautions, SCREENED])))
+        checkpoint.add_caution(SCREENED)
     # All at once, so that a run that is killed before this ends as an unbroken one does.
     checkpoint.revise(table)
 

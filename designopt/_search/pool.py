@@ -12,14 +12,7 @@ from designopt._columns import FEASIBLE, WORST_POINTS, length, repeated, to_mini
 from designopt._dominance import non_dominated
 from designopt._evaluation.rate_check import with_neighbours
 from designopt._evaluation.request import Request
-from designopt._evaluation.scenarios import (
-    Depth,
-    RateCheck,
-    Scenarios,
-    full_check,
-    scenario_codes,
-    scenario_of,
-)
+from designopt._evaluation.scenarios import Depth, RateCheck, Scenarios, full_check, scenario_codes, scenario_of
 from designopt._study.study import Study
 from designopt._study.variables import Continuous
 from designopt.typing import Columns

@@ -13,7 +13,7 @@ from designopt._reading.display import Display
 from designopt._text import counted, format_value, text_table
 from designopt.typing import Array, Columns
 
-_DIGITS = 3
+_DIGITS = 4
 _MOST_LISTED = 2 * MOST_TRIED
 
 
@@ -42,7 +42,7 @@ def describe_losses(choice: Choice, deciding: str, display: Display) -> list[str
 
     def line(label: str, value: float) -> list[str]:
         change = format_value(100 * (value - nominal) / abs(nominal), "%", 2) if nominal and value != nominal else ""
-        return [f"  {label}", display.text(value, unit, _DIGITS + 1), change]
+        return [f"  {label}", display.text(value, unit, _DIGITS), change]
 
     worst_first = sorted(found, key=lambda label: sign * found[label])
     rows = [
@@ -51,8 +51,6 @@ def describe_losses(choice: Choice, deciding: str, display: Display) -> list[str
         line("all together", choice.values[deciding]),
     ]
     lines = [f"This design's {objective}, with each part of the duty alone, at its worse end:", *text_table(rows)]
-    return (
-        [*lines, f"Not listed: {counted(len(found) - _MOST_LISTED, 'smaller one')}."]
-        if worst_first[_MOST_LISTED:]
-        else lines
-    )
+    if len(found) > _MOST_LISTED:
+        lines.append(f"Not listed: {counted(len(found) - _MOST_LISTED, 'smaller one')}.")
+    return lines
